@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import lambertw
 
 import tdscontrol as ct
+from tdscontrol._analysis.verdict import spectrum_of
 
 s = ct.tf("s")
 
@@ -49,6 +50,13 @@ def test_commuting_system_has_the_lambert_roots(seed):
     assert_same(sys.poles(region=box), right[inside])
     default = sys.poles()
     assert_same(default, right[right.real > default.real.min() - 1e-9])
+
+
+def test_newton_step_from_far_away_is_no_sign_of_convergence():
+    """From these seeds the slope is nearly 0: one step leaps far out, and the next leaps back."""
+    [loop] = spectrum_of(ct.DelayStateSpace(0, A_delayed=[(1, -1 / np.e)])).loops
+    roots = loop.search.correct(-1 + 2j * np.pi * np.arange(1, 9))
+    assert np.abs(roots + np.exp(-roots - 1)).max(initial=0) < 1e-12
 
 
 def test_multiple_roots_are_repeated():

@@ -71,7 +71,7 @@ class Corrector:
         scale = np.abs(seeds).clip(_SCALES[0] * rate, _SCALES[1] / self._span)
         s, last = seeds + _NUDGE * scale, np.full(len(seeds), np.nan)
         isolation, creeps = np.zeros(len(s)), np.zeros(len(s), int)
-        live = np.arange(len(s))
+        live, stride = np.arange(len(s)), np.minimum(scale, 1 / self._span)
         with np.errstate(all="ignore"):
             for iteration in range(patience + 4):
                 if not len(live):
@@ -82,7 +82,9 @@ class Corrector:
                 step[~np.isfinite(slope) & (s[live].real * self._span > -LARGEST_EXPONENT)] = 0
                 length = np.abs(step)
                 ratio = length / last[live]
-                landed = (ratio < _QUADRATIC) & (length * ratio**2 <= _ACCURACY * scale[live])
+                # A jump from far away says nothing of how fast the steps shrink here.
+                local = np.maximum(ratio, length / stride[live])
+                landed = (local < _QUADRATIC) & (length * local**2 <= _ACCURACY * scale[live])
                 isolation[live[landed]] = np.minimum(last[live], _SAME * scale[live])[landed]
                 is_slow = ~(ratio < _CREEPING) & (length < _NEAR / self._span)
                 creeps[live] = (creeps[live] + 1) * is_slow
