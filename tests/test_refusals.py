@@ -10,6 +10,7 @@ import tdscontrol as ct
 from tdscontrol import matlab as ml
 from tdscontrol._numerics.norms import h2, pseudospectrum, tiles
 from tdscontrol._numerics.proof import count, mesh
+from tdscontrol._numerics.proof.quick import mesh as quick_mesh
 from tdscontrol._numerics.roots import delay_loop, delay_windows, predictor, rightmost
 
 s, Model, inf = ct.tf("s"), ct.DelayStateSpace, np.inf
@@ -156,6 +157,7 @@ def test_disk_margins_of_several_loops_without_slycot(monkeypatch):
 )
 def test_proof_that_runs_out_of_work_says_so(monkeypatch, call, message):
     allows = mesh.Budget.allows
+    monkeypatch.setattr(quick_mesh, "_MOST_ROUNDS", 0)
     monkeypatch.setattr(
         mesh.Budget,
         "allows",

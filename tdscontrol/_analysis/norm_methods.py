@@ -10,7 +10,7 @@ from .._numerics.base import PROMISED, Array, Band, Estimate, StabilityWarning, 
 from .._numerics.bounds import high_frequency_gain, is_neutral, strong_abscissa
 from .._numerics.evaluation import Pencil
 from .._numerics.large import LargeSpectrum, large_h2_norm, large_peak_gain
-from .._numerics.norms import h2_norm, peak_gain, pole_on_axis
+from .._numerics.norms import h2_norm, peak_gain, pole_on_axis, quick_peak
 from .._numerics.proof import widened
 from .._numerics.roots import Stability, on_or_near_axis
 from .._numerics.systems import Lft, gain_core, has_feedthrough
@@ -86,11 +86,14 @@ def continuous_norm(model: DelayStateSpace, request: Request) -> NormResult:
     # Equations lose nothing by keeping their hidden parts, unless those have roots on the axis.
     is_whole = spectrum.pencil.source is None and (request.p != 2 or _is_one_loop(spectrum.pencil))
     pencil = spectrum.pencil if is_whole else _core(spectrum.pencil)
-    stability, survey = (
-        spectrum.stability_and_survey()
-        if pencil is spectrum.pencil and request.p != 2
-        else (spectrum.stability, None)
-    )
+    is_plain = request.p != 2 and request.band is None and not request.is_published
+    quick = quick_peak(pencil, request.tol) if is_plain and not len(spectrum.false_roots) else None
+    if pencil is not spectrum.pencil or request.p == 2:
+        stability, survey = spectrum.stability, None
+    elif quick:
+        stability, survey = Stability(quick.unstable), None
+    else:
+        stability, survey = spectrum.stability_and_survey()
     report(stability.doubt)
     on_axis = np.append(stability.on_axis, on_or_near_axis(spectrum.false_roots))
     if not (stability.stable or (model._is_formula and _only_cancelled_roots(stability, pencil))):
@@ -115,6 +118,8 @@ def continuous_norm(model: DelayStateSpace, request: Request) -> NormResult:
             tol=request.tol,
             band=request.band,
         )
+    elif quick:
+        estimate = quick.estimate
     else:
         estimate = peak_gain(
             pencil,

@@ -14,6 +14,7 @@ from .modal import Modes
 
 _MODES_FROM_STATES = 50  # below this, one LU factorisation a point is as cheap
 _NILPOTENT = 1e-6  # times the norm of A: eigenvalues this small give no time scale
+_FEW_ENTRIES = 16  # of a transfer matrix, for which partial fractions beat any factorisation
 _HUGE = 1e30
 _FREE_CHANNELS = 3  # so few more rows cost nothing beside the call that factorises them
 
@@ -95,6 +96,12 @@ class Pencil:
     @property
     def has_delays(self) -> bool:
         return len(self.delays) > 1
+
+    @property
+    def has_few_ports(self) -> bool:
+        """Whether the residues of all its modes take no more room than A, or little at all."""
+        _, rows, columns = self.terms.shape
+        return (rows - self.size) * (columns - self.size) <= max(self.n, _FEW_ENTRIES)
 
     @cached_property
     def has_echoes(self) -> bool:

@@ -9,6 +9,7 @@ from .crossings import crossing_boxes
 from .gain import GainProof, Lead
 from .given import widened
 from .mesh import MOST_WORK, QUICK_WORK
+from .quick import GainCover, Hill, Model, crest_of, quick_model
 from .removable import patch
 from .terms import Terms, forms_of
 
@@ -16,15 +17,20 @@ __all__ = [
     "MOST_WORK",
     "QUICK_WORK",
     "Count",
+    "GainCover",
     "GainProof",
+    "Hill",
     "Lead",
+    "Model",
     "Region",
     "RootCounter",
     "Survey",
     "Terms",
     "count_with_gains",
+    "crest_of",
     "crossing_boxes",
     "forms_of",
     "patch",
+    "quick_model",
     "widened",
 ]

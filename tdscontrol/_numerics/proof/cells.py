@@ -13,12 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import EPS, Array
-from .enclosure import BLURRED, Enclosure, contraction, coupling, enclose, gain_bound, turn_error
+from .enclosure import (
+    BLURRED,
+    TURN_ERROR,
+    Enclosure,
+    contraction,
+    coupling,
+    enclose,
+    gain_bound,
+    turn_error,
+)
 from .mesh import Budget
 from .scalars import Scalars, along
 from .terms import Terms
 
-_TURN_ERROR = 1.5  # at the end of a cell; two of them must stay below pi
 _SERIES_ERROR = 1.0  # in the argument of det R; with rounding, it must stay below pi
 _COUPLING = 0.5  # what the parts of a cell that failed should come down to
 _WORTH_EIGENVALUES = 8.0  # in phase: a cell this wide would cost more to cut than its eigenvalues
@@ -95,7 +103,7 @@ def _examine(budget: Budget, starts: Array, stops: Array, turns: bool, level: fl
 def _arguments(found: Enclosure, ends: Array, N: Array, holds: Array, is_wide: Array) -> Array:
     """`ends` has the scalar functions at both ends of each cell, and N bounds E11."""
     order, k = len(found.products) - 1, N.shape[1]
-    is_proven = holds & (turn_error(N) < _TURN_ERROR)
+    is_proven = holds & (turn_error(N) < TURN_ERROR)
     signs = np.array([[-1.0], [1.0]]) ** np.arange(order + 1)
     traces = np.array([np.einsum("cjii->cj", Z[:, :, :k, :k]) for Z in found.products])
     turn = np.einsum("cej,acj,ea->ce", ends, traces, signs).imag
@@ -106,7 +114,7 @@ def _arguments(found: Enclosure, ends: Array, N: Array, holds: Array, is_wide: A
             for sign, Z in zip(signs.T, found.products)
         ) - np.eye(k)
         closer = turn[cells] - np.einsum("ceij,ceji->ce", E, E).imag / 2
-        is_close = turn_error(N[cells], is_second_order=True) < _TURN_ERROR
+        is_close = turn_error(N[cells], is_second_order=True) < TURN_ERROR
         if (exact := ~is_close & is_wide[cells]).any():
             closer[exact] = np.angle(1 + np.linalg.eigvals(E[exact])).sum(axis=2)
         turn[cells], is_proven[cells] = closer, is_close | exact

@@ -11,6 +11,7 @@ from ..evaluation import Pencil
 from .cells import Cells
 from .enclosure import BLURRED, coupling, enclose
 from .mesh import MOST_WORK, Budget
+from .quick import Basis, count_inside, count_right_of
 from .scalars import along
 from .sweep import Sweep, Turn
 from .tail import Tail
@@ -59,6 +60,11 @@ class RootCounter:
         self._half_planes: dict[tuple[float, Terms], _HalfPlane] = {}
 
     @cached_property
+    def _basis(self) -> Basis | None:
+        """For the quick proofs, if they apply."""
+        return Basis(self.pencil, ports=False) if Basis.suits(self.pencil) else None
+
+    @cached_property
     def _forms(self) -> list[Terms]:
         return list(forms_of(self.pencil, ports=False))
 
@@ -95,6 +101,8 @@ class RootCounter:
             return _eigenvalues_right_of(self.pencil, line, work)
         if -line * self.pencil.longest_delay > LARGEST_EXPONENT:
             return Count(None)
+        if self._basis and not is_retry and (quick := count_right_of(self._basis, line, near)):
+            return Count(quick[0], samples=quick[1])
         *cheap, plain = self._forms
         for terms in (*cheap, self._least_coupled(line) if is_retry else plain):
             if (line, terms) not in self._half_planes:
@@ -115,6 +123,9 @@ class RootCounter:
             )
             if np.all(np.abs(depth) > errors):
                 return Count(int(np.sum(depth > 0)))
+        with np.errstate(all="ignore"):
+            if self._basis and (roots := count_inside(self._basis, region)) is not None:
+                return Count(roots)
         corners = np.array([right, right, left, left]) + 1j * np.array([bottom, top, top, bottom])
         if self.pencil.is_real and bottom == -top:
             # The lower half turns as the upper does.

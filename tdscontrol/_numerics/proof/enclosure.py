@@ -26,6 +26,7 @@ from .scalars import Scalars
 from .terms import Terms
 
 BLURRED = 0.1  # where rounding alone takes this much of the spectral radius, a root may hide
+TURN_ERROR = 1.5  # in the argument of det M at the end of a cell; two of them must stay below pi
 _STRICTLY_BELOW_ONE = 1 - 2.0**-40  # leaves room for the rounding in the test of N11
 _CLEARLY_BELOW = 0.99
 _FEW_PORTS = 8  # for more, a polynomial bound costs more than the cells that it saves

@@ -13,7 +13,6 @@ from ..base import EPS, Array, adjoint
 from ..evaluation import Modes, Pencil
 from ..systems import Lft
 
-_FEW_ENTRIES = 16  # of a transfer matrix, for which partial fractions beat any factorisation
 # Any undelayed feedback round the channels moves integrators off the axis and splits them.
 _CHANNEL_FEEDBACK = 0.7
 _NO_POLES = np.zeros(0, complex)
@@ -129,11 +128,10 @@ class Terms:
 
 def forms_of(pencil: Pencil, ports: bool = True) -> Iterator[Terms]:
     """Ways to write the pencil, the cheapest first. The last is the pencil as it stands."""
-    k, (rows, columns) = pencil.size, pencil.terms.shape[1:]
-    has_few_ports = (rows - k) * (columns - k) <= max(pencil.n, _FEW_ENTRIES)
+    k = pencil.size
     if (
         pencil.n
-        and (pencil.prefers_modes or (has_few_ports and not pencil.has_delays))
+        and (pencil.prefers_modes or (pencil.has_few_ports and not pencil.has_delays))
         and (ports or pencil.has_delays)
     ):
         g = pencil.lft if ports else pencil.lft.select(np.arange(0), np.arange(0))

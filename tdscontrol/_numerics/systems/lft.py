@@ -45,13 +45,11 @@ def require_room(states: int, channels: int, delays: int = 0) -> None:
 
 def merge_close(delays: Array) -> Array:
     """Give one value to delays that differ only by rounding, such as 0.1 + 0.2 and 0.3."""
-    order = np.argsort(delays)
-    ordered = delays[order]
-    starts = np.ones(len(delays), bool)
-    starts[1:] = ordered[1:] - ordered[:-1] > SAME_SUM * ordered[1:]
-    merged = np.empty(len(delays))
-    merged[order] = ordered[starts][np.cumsum(starts) - 1]
-    return merged
+    given, merged, first, last = delays.tolist(), {}, 0.0, -np.inf
+    for tau in sorted(set(given)):
+        first = tau if tau - last > SAME_SUM * tau else first
+        merged[tau], last = first, tau
+    return np.array([merged[tau] for tau in given], float)
 
 
 @dataclass(frozen=True, eq=False)

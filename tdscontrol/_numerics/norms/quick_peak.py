@@ -1,0 +1,70 @@
+"""The peak gain of an everyday system, usually in two rounds of cells.
+
+The first round shows the hills, and Newton's method climbs them. The second has a cell centred on
+each peak. The same cells count the unstable roots.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import PROMISED, Estimate, largest_singular_value
+from ..evaluation import Pencil, Response
+from ..proof import GainCover, Hill, Model, crest_of, quick_model
+
+_MOST_STEPS = 6
+_LAST_RISE = 5e-7  # relative: after such a step, what is left to climb is rounding
+_FURTHEST = 3.0  # half-widths from the centre of its cell, past which a climb has lost its hill
+_ROOM = 0.13  # the share of it that the cell of a peak may take, for its rest to be small
+_AT_ZERO = 1e-3  # of that cell: the gain is even, so a peak this near 0 is at 0
+
+
+class QuickPeak(NamedTuple):
+    estimate: Estimate
+    unstable: int  # the number of roots right of the axis; none is on it
+
+
+def quick_peak(pencil: Pencil, tol: float = PROMISED) -> QuickPeak | None:
+    """None unless the peak is proven to within `PROMISED`."""
+    with np.errstate(all="ignore"):
+        if not (model := quick_model(pencil)):
+            return None
+        cover, claim, predicted = GainCover(model), 0.0, 0.0
+        while (hills := cover.examine()) is not None:
+            peaks = []
+            for hill in hills:
+                gain, peak = _climb(model, hill)
+                claim, predicted = max((claim, predicted), (gain, hill.crest.gain))
+                peaks += [peak] if peak else []
+            if not cover.refine(claim, peaks):
+                return None
+        if not (found := cover.bracket()):
+            return None
+    value, omega, lower, upper, unstable = found
+    if not upper - lower < PROMISED * value:
+        return None
+    if value - lower > tol * value:  # a change of basis may have cost digits
+        direct = largest_singular_value(Response(pencil).direct(np.array([1j * omega])))
+        value = min(max(direct.item(), lower), upper)
+    error = max(upper - value, value - lower)
+    return QuickPeak(
+        Estimate(value, omega, predicted or value, 0, error, lower, upper, True), unstable
+    )
+
+
+def _climb(model: Model, hill: Hill) -> tuple[float, tuple[float, float] | None]:
+    """A gain that is attained; and the frequency of the peak, with the half-width of its cell."""
+    omega, half, crest, room = hill
+    gain, width = 0.0, min(half, _ROOM * room)
+    for _ in range(_MOST_STEPS):
+        gain, width = max(gain, crest.gain), min(width, half * crest.width)
+        omega = abs(omega + half * crest.offset)
+        if not abs(omega - hill.omega) < _FURTHEST * half:
+            break
+        if crest.rise < _LAST_RISE:
+            return gain, (omega, min(width, omega / 2)) if omega > _AT_ZERO * width else (
+                0.0,
+                width,
+            )
+        crest = crest_of(model.series(omega, half))
+    return gain, None

@@ -1,0 +1,62 @@
+"""A retarded pencil, laid out for its expansions in the basis that suits them."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg.lapack import dgees
+
+from ...base import ROUNDING, Array
+from ...evaluation import Pencil
+from ..enclosure import frobenius
+
+
+@lru_cache
+def leading_identity(rows: int, columns: int, k: int) -> Array:
+    return np.eye(rows, columns) * (np.arange(columns) < k)
+
+
+class Basis:
+    """The terms of the negated pencil, so that ``M = s - A(s)``; each as one flat row.
+
+    A full A has no zero pattern to lose, so it is turned to Schur form. Bounds by entries are far
+    sharper there if A is far from normal.
+    """
+
+    @staticmethod
+    def suits(pencil: Pencil) -> bool:
+        """Whether it is real, and reads its delayed signals from states and inputs alone."""
+        n, k = pencil.n, pencil.size
+        is_retarded = k == n or not pencil.terms[1:, n:k].any()
+        return n > 0 and pencil.is_real and is_retarded and not pencil.prefers_modes
+
+    def __init__(self, pencil: Pencil, *, ports: bool) -> None:
+        self.n, self.size, self.delays = n, k, _ = pencil.n, pencil.size, pencil.delays
+        terms = pencil.terms if ports else pencil.terms[:, :k, :k]
+        count, rows, columns = terms.shape
+        self.shape = rows, columns
+
+        # Far out, the algebraic variables are substituted and norms are enough.
+        far = terms + terms[:, :, n:k] @ terms[0, n:k] if k > n else terms
+        self.traces, self.feedthrough = far[:, :n, :n].trace(0, 1, 2), far[:, k:, k:]
+        self.norms = frobenius(far[:, :n, :n])
+        blocks = (far[:, :n, k:], far[:, k:, :n]) if ports else ()
+        self.port_norms = [float(frobenius(block).sum()) for block in blocks]
+
+        # What rounding is relative to: for each term, and last for s.
+        given = np.concatenate([np.abs(terms), leading_identity(rows, columns, n)[None]])
+        if k == n > 2 and terms[0, :n, :n].all():
+            left, right = _schur_vectors(terms[0], n)
+            terms, given = left @ terms @ right, np.abs(left) @ given @ np.abs(right)
+            given[-1, :n, :n] += np.abs(left[:n, :n] @ right[:n, :n] - np.eye(n)) / ROUNDING
+        self.flat = np.negative(terms.reshape(count, -1), dtype=complex, order="C")
+        self.magnitudes = np.concatenate([np.abs(terms), ROUNDING * given]).reshape(
+            -1, rows * columns
+        )
+
+
+def _schur_vectors(matrix: Array, n: int) -> tuple[Array, Array]:
+    """The factors that turn the leading block to Schur form, and leave the ports alone."""
+    left, right = (leading_identity(size, size, size).copy() for size in matrix.shape)
+    right[:n, :n] = Q = dgees(lambda *_: None, matrix[:n, :n])[4]
+    left[:n, :n] = Q.T
+    return left, right

@@ -1,0 +1,161 @@
+"""A bracket on the largest gain along the imaginary axis."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base import EPS, Array
+from .count import roots_right_of
+from .crest import Crest, crest_of
+from .fractions import Fractions
+from .mesh import Cell, Mesh, Model
+from .resolvents import FREE_PHASE
+
+_GAP = 1e-11  # between a peak and the level that is proven; any less is rounding
+_RIVALS = 0.9  # hills this near the highest may turn out higher
+_CLEARLY_BELOW = 0.999  # the share of the level that the tail is brought down to
+_ORDER = 2.5  # about the power of its width with which the excess of a cell's bound falls
+# A parabola lies in the convex hull of these combinations of its coefficients.
+_HULL = np.array([[1, 0, 0], [1, -1, 1], [1, -0.5, 0], [1, 0.5, 0], [1, 1, 1]], complex)
+
+
+class Hill(NamedTuple):
+    """A cell whose gain tops that of its neighbours."""
+
+    omega: float
+    half_width: float
+    crest: Crest
+    room: float  # about the half-width at which the cell could just be proven
+
+
+class Bracket(NamedTuple):
+    value: float
+    omega: float
+    lower: float
+    upper: float
+    unstable: int  # the number of roots right of the axis; none is on it
+
+
+class GainCover:
+    """Call `examine` and `refine` in turn. They take hints, and the `bracket` rests on none."""
+
+    def __init__(self, model: Model) -> None:
+        near = model.poles.tolist() if isinstance(model, Fractions) else ()
+        self._model, self._mesh, self._reach = model, Mesh(model, near), model.reach
+        self._bounds: dict[Cell, float] = {}  # finite only where the cell is proven
+        self._heights: dict[Cell, float] = {}  # about the gain at the centre
+        self._crests: set[Cell] = set()  # within rounding of the highest gain found
+        self._value = self._omega = self._lower = 0.0
+        self._claim = self._highest_hill = 0.0
+
+    def examine(self) -> list[Hill] | None:
+        """Bound the new cells. Gives the hills that may beat the claim, or None at the end."""
+        if not (examined := self._mesh.examine()):
+            return None
+        cells, found = examined
+        self._rows, self._found = dict(zip(cells, range(len(cells)))), found
+        points = _HULL @ found.series.reshape(len(cells), 3, -1)
+        self._points = points.reshape(len(cells), len(_HULL), *found.series.shape[2:])
+        self._rests = np.where(found.is_proven, found.rest, np.inf)
+        self._note(cells, _norm_bounds(self._points), self._rests)
+
+        heights = [0.0, *map(self._heights.__getitem__, self._mesh.cells), 0.0]
+        around = zip(self._mesh.cells, heights, heights[1:], heights[2:])
+        tops = [(height, cell) for cell, left, height, right in around if left <= height >= right]
+        hills, self._highest_hill = [], self._claim
+        for height, cell in sorted(tops, reverse=True):
+            if height <= max(_RIVALS * self._highest_hill, self._reach.limit):
+                break
+            if cell in self._rows and not self._is_done(cell, self._claim):
+                hills += self._hill(cell, self._rows[cell])
+        return hills
+
+    def _note(self, cells: list[Cell], norms: Array, rests: Array) -> None:
+        self._bounds.update(zip(cells, (norms.max(axis=1) + rests).tolist()))
+        self._heights.update(zip(cells, norms[:, 0].tolist()))
+
+    def _is_done(self, cell: Cell, level: float) -> bool:
+        return self._bounds[cell] <= level or cell in self._crests
+
+    def _hill(self, cell: Cell, row: int) -> list[Hill]:
+        """Bound a cell by its crest. It stays a hill unless that shows the top to be found."""
+        found, omega, half = self._found, (cell[0] + cell[1]) / 2, (cell[1] - cell[0]) / 2
+        is_proven, rounding = cell in self._mesh.arguments, found.constant.item(row)
+        crest = crest_of(found.series[row], found.rest.item(row) if is_proven else 0.0)
+        self._highest_hill = max(self._highest_hill, crest.gain)
+        if half * self._model.longest_delay > FREE_PHASE:
+            return []
+        if is_proven:
+            self._bounds[cell] = min(self._bounds[cell], crest.upper + rounding)
+            if crest.gain - rounding > self._lower:
+                self._value, self._omega, self._lower = crest.gain, omega, crest.gain - rounding
+            if self._bounds[cell] - rounding <= self._value * (1 + _GAP):
+                self._crests.add(cell)
+                return []
+        return [Hill(omega, half, crest, half / (found.coupling.item(row) or EPS))]
+
+    def refine(self, claim: float, peaks: list[tuple[float, float]]) -> bool:
+        """Cut the cells that may exceed the gain claimed. False if that cannot succeed.
+
+        Each of the `peaks`, a frequency and a half-width, becomes a cell.
+        """
+        mesh, found, (radius, limit, strength) = self._mesh, self._found, self._reach
+        self._claim = max(self._claim, claim, self._value)
+        level = max(self._claim, _RIVALS * self._highest_hill)  # that hill may be yet to climb
+        if not _CLEARLY_BELOW * level > limit:
+            return False
+        mesh.extend(radius + strength / (_CLEARLY_BELOW * level - limit))
+        for cell in self._doubtful(level):
+            start, stop = cell
+            if near := [peak for peak in peaks if 2 * start - stop < peak[0] < 2 * stop - start]:
+                mesh.split_towards(cell, *near[0])
+            elif cell in mesh.arguments:
+                excess, room = self._bounds[cell] - self._heights[cell], level - self._heights[cell]
+                mesh.split(cell, (abs(excess) / max(room, _GAP * level)) ** (1 / _ORDER))
+            else:
+                row = self._rows[cell]
+                mesh.split_unproven(cell, found.coupling.item(row), found.pull.item(row))
+        for peak in peaks:
+            mesh.centre_on(*peak)
+        return True
+
+    def _doubtful(self, level: float) -> list[Cell]:
+        """The cells that may exceed a level, by exact norms where the cheap ones were not."""
+        bounds = self._bounds
+        cells = [c for c in self._mesh.cells if not bounds[c] <= level and c not in self._crests]
+        loose = [cell for cell in cells if cell in self._rows and bounds[cell] < math.inf]
+        if not loose or min(self._points.shape[2:]) <= 2:
+            return cells
+        rows = [self._rows[cell] for cell in loose]
+        squares = np.linalg.eigvalsh(_grams(self._points[rows]))[..., -1]
+        self._note(loose, np.sqrt(squares), self._rests[rows])
+        return [cell for cell in cells if not self._is_done(cell, level)]
+
+    def bracket(self) -> Bracket | None:
+        model, mesh, (radius, limit, strength) = self._model, self._mesh, self._reach
+        bounds = [self._bounds.get(cell, math.inf) for cell in mesh.cells]
+        if not sum(bounds) < math.inf:
+            return None
+        upper = max(*bounds, limit + strength / (mesh.top - radius))
+        unstable = model.unstable if isinstance(model, Fractions) else roots_right_of(mesh, model)
+        return Bracket(self._value, self._omega, self._lower, upper, unstable)
+
+
+def _grams(matrices: Array) -> Array:
+    tall = matrices if matrices.shape[-2] >= matrices.shape[-1] else matrices.swapaxes(-1, -2)
+    return tall.conj().swapaxes(-1, -2) @ tall
+
+
+def _norm_bounds(matrices: Array) -> Array:
+    """On the 2-norms: no one of r numbers is over ``sqrt(r - 1)`` deviations above their mean.
+
+    The numbers are the squared singular values, so the bound is exact for up to two.
+    """
+    size, flat = min(matrices.shape[2:]), matrices.reshape(*matrices.shape[:2], -1)
+    mean = np.vecdot(flat, flat).real / size
+    if size == 1:
+        return np.sqrt(mean)
+    spread = _grams(matrices).reshape(*mean.shape, -1)
+    spread[..., :: size + 1] -= mean[..., None]
+    return np.sqrt(mean + np.sqrt(np.vecdot(spread, spread).real * (1 - 1 / size)))
