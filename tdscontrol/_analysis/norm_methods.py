@@ -3,9 +3,10 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import control
 import numpy as np
 
-from .._model.statespace import DelayStateSpace
+from .._model.statespace import DelayStateSpace, as_model
 from .._numerics.base import PROMISED, Array, Band, Estimate, StabilityWarning, phase_basis, warn
 from .._numerics.bounds import high_frequency_gain, is_neutral, strong_abscissa
 from .._numerics.evaluation import Pencil
@@ -75,19 +76,23 @@ class Request:
         return estimate._replace(doubt=doubt)
 
 
-def continuous_norm(model: DelayStateSpace, request: Request) -> NormResult:
-    if model._given is None and model._block.degree:
+def continuous_norm(sys: DelayStateSpace | control.StateSpace, request: Request) -> NormResult:
+    if isinstance(sys, DelayStateSpace) and sys._given is None and sys._block.degree:
         if not request.reaches_infinity:
-            model._lft  # noqa: B018 - raises, with the remedy
+            sys._lft  # noqa: B018 - raises, with the remedy
         return request.infinite("the system is improper, so its norms are infinite", None)
     if request.is_published:
-        papers.require_size(model, str(request.method), request.N)
-    spectrum = spectrum_of(model)
+        papers.require_size(as_model(sys), str(request.method), request.N)
+    spectrum = spectrum_of(sys)
     # Equations lose nothing by keeping their hidden parts, unless those have roots on the axis.
     is_whole = spectrum.pencil.source is None and (request.p != 2 or _is_one_loop(spectrum.pencil))
     pencil = spectrum.pencil if is_whole else _core(spectrum.pencil)
     is_plain = request.p != 2 and request.band is None and not request.is_published
     quick = quick_peak(pencil, request.tol) if is_plain and not len(spectrum.false_roots) else None
+    if quick and is_whole and not quick.unstable:
+        return request.result(quick.estimate, stable=True)
+
+    model = as_model(sys)
     if pencil is not spectrum.pencil or request.p == 2:
         stability, survey = spectrum.stability, None
     elif quick:

@@ -14,6 +14,7 @@ from .discrete_norms import discrete_norm
 from .large import is_large, warn_not_established
 from .norm_methods import Request, continuous_norm, subspace_norm
 from .results import NormResult
+from .verdict import is_plain_state_space
 
 _DELEGATED = ("slycot", "scipy")
 _METHODS = {
@@ -186,6 +187,8 @@ def _as_band(band: Any, sys: Any) -> Band:
 def _compute(sys: Any, request: Request, announce_local: bool = True) -> NormResult:
     if is_discrete(sys):
         return discrete_norm(sys, request)
+    if request.method is None and is_plain_state_space(sys):
+        return continuous_norm(sys, request)
     model = as_model(sys)
     if request.method == "subspace" or (request.method is None and is_large(model)):
         result = subspace_norm(model, request)

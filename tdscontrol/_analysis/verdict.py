@@ -2,18 +2,30 @@
 
 from typing import Any
 
+import control
 import numpy as np
 
 from .._model.statespace import as_model
 from .._numerics.base import TooLargeError
 from .._numerics.bounds import strong_abscissa
+from .._numerics.evaluation import Pencil
 from .._numerics.roots import Spectrum, Stability, rightmost_first
 from .._numerics.systems import Lft
 from .results import report
 
 
+def is_plain_state_space(sys: Any) -> bool:
+    """Whether python-control's four matrices can be used as they are, which saves converting."""
+    return type(sys) is control.StateSpace and not sys.dt and 0 not in (sys.nstates, *sys.D.shape)
+
+
 def spectrum_of(sys: Any) -> Spectrum:
     """The modes of a continuous-time system. Those of a formula leave out its false roots."""
+    if is_plain_state_space(sys):
+        rows = (sys.A, sys.B), (sys.C, sys.D)
+        matrix = np.concatenate([np.concatenate(row, axis=1) for row in rows])
+        if matrix.dtype == float and np.isfinite(matrix).all():
+            return Spectrum(Pencil.explicit(np.zeros(1), matrix[None], sys.nstates))
     model = as_model(sys)
     if model._given is not None and not model._prefers_sparse:
         return Spectrum(model._given)

@@ -152,7 +152,11 @@ class DelayStateSpace(_Base):
         names = {"inputs": inputs, "outputs": outputs, "states": states}
         form: Equations | Form
         if isinstance(A, control.InputOutputSystem):
-            if any(M is not None for M in (B, C, E)) or np.any(D) or any(map(len, terms.values())):
+            if (
+                any(M is not None for M in (B, C, E))
+                or np.count_nonzero(D)
+                or any(map(len, terms.values()))
+            ):
                 raise TypeError(
                     "a system as first argument takes only input_delay, output_delay and names, "
                     "as keywords; for delayed terms, pass the matrices"
@@ -586,6 +590,4 @@ def _with_io_delays(sys: Any, input_delay: Any, output_delay: Any) -> Equations 
         if not _is_state_space(form):
             return delayed(form, before, after)
         given = Equations.rational(block_of(form).stack)
-    return replace(
-        given, input_delay=given.input_delay + before, output_delay=given.output_delay + after
-    )
+    return Equations(*given.sums, given.input_delay + before, given.output_delay + after)

@@ -13,9 +13,11 @@ _MOST_DENSE_ENTRIES = 10**7  # 80 MB: a larger B, C or D of a sparse model stays
 
 
 def read_only(matrix: Matrix) -> Matrix:
-    is_dense = isinstance(matrix, np.ndarray)
-    for part in (matrix,) if is_dense else (matrix.data, matrix.indices, matrix.indptr):
-        part.setflags(write=False)
+    if isinstance(matrix, np.ndarray):
+        matrix.setflags(False)
+    else:
+        for part in matrix.data, matrix.indices, matrix.indptr:
+            part.setflags(False)
     return matrix
 
 
@@ -30,19 +32,19 @@ def _unboxed(array: Array) -> Array:
 def as_matrix(value: Any, name: str) -> Matrix:
     """A finite 2-D float or complex copy of `value`; sparse if it was."""
     matrix: Matrix
-    is_sparse = sparse.issparse(value)
+    is_sparse = not isinstance(value, np.ndarray | list | float | int) and sparse.issparse(value)
     try:
         matrix = sparse.csc_array(value) if is_sparse else np.array(value, ndmin=2, copy=None)
     except ValueError as error:
         raise ValueError(f"{name} must be a matrix with rows of equal length") from error
-    if matrix.dtype == object:
+    if matrix.dtype.kind == "O":
         matrix = _unboxed(matrix)
     if matrix.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers, not {type(value).__name__}")
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be a matrix, but has {matrix.ndim} dimensions")
     entries = matrix.data if is_sparse else matrix
-    if not np.isfinite(entries).all():
+    if np.count_nonzero(np.isfinite(entries)) < entries.size:
         raise ValueError(f"{name} has NaN or infinite entries; every entry must be finite")
     is_complex = entries.dtype.kind == "c" and entries.imag.any()
     matrix = matrix.astype(complex) if is_complex else matrix.real.astype(float)
@@ -70,7 +72,7 @@ def _is_plain_delay(value: Any) -> bool:
 def as_delays(value: Any, shape: tuple[int, ...], name: str) -> Array:
     """Finite, non-negative delays of the given shape; a scalar applies to every entry."""
     if _is_plain_delay(value):
-        return read_only(np.full(shape, value, float))
+        return read_only(np.zeros(shape) + value if shape else np.array(value, float))
     try:
         delays = np.array(value)
     except ValueError as error:
@@ -90,6 +92,8 @@ def as_delays(value: Any, shape: tuple[int, ...], name: str) -> Array:
 
 def as_number(value: Any, name: str) -> float:
     """A real number that is not NaN."""
+    if isinstance(value, float) and value == value:
+        return float(value)
     number = np.asarray(value)
     number = _unboxed(number) if number.dtype == object else number
     if number.ndim or number.dtype.kind not in "iuf":
@@ -129,14 +133,14 @@ def _delay_sum(constant: Matrix, pairs: Any, name: str, *, keep_sparse: bool) ->
         pairs = [(delay, matrix) for delay, matrix in (() if pairs is None else pairs)]
     except (TypeError, ValueError) as error:
         raise TypeError(usage) from error
-    terms = []
+    storage, terms = sparse.csc_array if keep_sparse else dense, []
     for k, (delay, matrix) in enumerate(pairs):
-        if np.ndim(delay):
+        if not isinstance(delay, float) and np.ndim(delay):
             raise TypeError(f"{usage}: the delay comes first")
         tau = as_delay(delay, f"the delay of {name}[{k}]")
-        terms.append((tau, _shaped(matrix, constant.shape, f"the matrix of {name}[{k}]")))
-    storage = sparse.csc_array if keep_sparse else dense
-    return DelaySum(constant, tuple(terms)).map(lambda matrix: read_only(storage(matrix)))
+        matrix = _shaped(matrix, constant.shape, f"the matrix of {name}[{k}]")
+        terms.append((tau, read_only(storage(matrix))))
+    return DelaySum(read_only(storage(constant)), tuple(terms))
 
 
 def as_equations(
@@ -148,7 +152,8 @@ def as_equations(
     n = A.shape[0]
     if A.shape != (n, n):
         raise ValueError(f"A must be square, but has shape {A.shape}")
-    identity = sparse.eye_array(n, format="csc") if sparse.issparse(A) else np.eye(n)
+    is_sparse = not isinstance(A, np.ndarray)
+    identity = sparse.eye_array(n, format="csc") if is_sparse else np.eye(n)
     if n == 0:
         p, m = as_matrix(D, "D").shape
     else:
@@ -167,7 +172,7 @@ def as_equations(
     for name, constant in constants.items():
         is_square_part = name in ("neutral", "A_delayed")
         is_large = constant.shape[0] * constant.shape[1] > _MOST_DENSE_ENTRIES
-        keep_sparse = sparse.issparse(A) and (is_square_part or is_large)
+        keep_sparse = is_sparse and (is_square_part or is_large)
         sums.append(_delay_sum(constant, delayed[name], name, keep_sparse=keep_sparse))
     input_delay = as_delays(io_delays[0], (m,), "input_delay")
     output_delay = as_delays(io_delays[1], (p,), "output_delay")

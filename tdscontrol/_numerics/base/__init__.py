@@ -22,13 +22,15 @@ from .linalg import (
     equilibration,
     graded_eigenvalues,
     in_batches,
+    inverses_and_arguments,
+    is_identity,
     is_singular,
     largest_singular_value,
     low_rank_factors,
     solve_each,
 )
 from .phases import independent_phases, lattice, phase_basis, torus_maximum
-from .quadrature import Panels, resolve
+from .quadrature import Panels, graded_edges, resolve
 from .scaling import balancing, chain_balancing
 
 __all__ = [
@@ -50,10 +52,13 @@ __all__ = [
     "balancing",
     "chain_balancing",
     "equilibration",
+    "graded_edges",
     "graded_eigenvalues",
     "in_batches",
     "independent_phases",
     "intervals",
+    "inverses_and_arguments",
+    "is_identity",
     "is_singular",
     "largest_singular_value",
     "lattice",

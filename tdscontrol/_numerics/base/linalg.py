@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import zgetrf, zgetri
 
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
@@ -14,12 +15,18 @@ ROUNDING = 2 * EPS
 ROUNDING_MARGIN = 20.0  # the worst rounding error that is to be expected, over the typical one
 LARGEST_EXPONENT = 300.0  # of a delay, so that its square does not overflow
 _STIFF = 1e-6  # an eigenvalue this much smaller than the largest keeps only ten digits
+_SHARED_FACTORS_FROM = 16  # the order from which one factorisation saves more than a loop costs
 _BATCH_ENTRIES = 2**18  # keeps a batch of matrices within the processor's cache
 
 
 def adjoint(matrices: Array) -> Array:
     """The conjugate transpose over the last two axes."""
     return matrices.conj().swapaxes(-1, -2)
+
+
+def is_identity(matrix: Array) -> bool:
+    """Whether it has ones on its diagonal and nothing else; it need not be square."""
+    return np.count_nonzero(matrix) == len(matrix) == matrix.diagonal().tolist().count(1)
 
 
 def largest_singular_value(matrices: Array) -> Array:
@@ -44,6 +51,21 @@ def solve_each(matrices: Array, right: Array | None = None) -> Array:
         return np.concatenate(
             [solve_each(matrices[half], None if right is None else right[half]) for half in halves]
         )
+
+
+def inverses_and_arguments(matrices: Array) -> tuple[Array, Array]:
+    """Of a complex stack, and of its determinants; NaN for a matrix that is exactly singular."""
+    size = matrices.shape[1]
+    if size < _SHARED_FACTORS_FROM:
+        return solve_each(matrices), np.angle(np.linalg.slogdet(matrices)[0])
+    inverses, pivots = np.empty(matrices.shape, complex), np.empty(matrices.shape[:2], complex)
+    order = np.empty(matrices.shape[:2], int)
+    for k, matrix in enumerate(matrices):
+        lu, order[k], is_singular = zgetrf(matrix.T)
+        pivots[k] = lu.diagonal()
+        inverses[k] = np.nan if is_singular else zgetri(lu, order[k], overwrite_lu=True)[0].T
+    swaps = np.count_nonzero(order != np.arange(size), axis=1)
+    return inverses, np.angle(pivots).sum(axis=1) + np.pi * swaps
 
 
 def graded_eigenvalues(matrix: Array, rough: Array | None = None) -> Array:

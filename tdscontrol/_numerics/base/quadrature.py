@@ -11,6 +11,8 @@ from .linalg import EPS, Array
 
 _FALLING = 0.1  # the ratio of a series' end to its middle, below which it has converged
 _ALIASED = 100.0  # one that has not must be this much further below the tolerance
+_ELLIPSE = 1.3  # its length over that of the panel: 32 nodes then give about nine digits
+_NARROWEST = 1e-13  # relative: no resonance is taken to be narrower
 _FEW_PANELS = 16  # the errors of more than this could add up, so they share the tolerance
 _NOISE, _SHORT = 1e-6, 1e-4  # relative: a rest this small, on a panel this short, may be rounding
 
@@ -32,18 +34,34 @@ class Panels:
     values: Array
     error: float  # bounds the integral of the interpolation error where refinement gave up
 
+    @property
+    def points(self) -> Array:
+        return self.middles[:, None] + self.halves[:, None] * _rule(self.values.shape[1])[0]
+
     def integral(self, weight: Callable[[Array], Array] | None = None) -> float:
-        nodes, weights, _ = _rule(self.values.shape[1])
-        values = self.values
-        if weight is not None:
-            values = values * weight(self.middles[:, None] + self.halves[:, None] * nodes)
-        return float(self.halves @ values @ weights)
+        values = self.values if weight is None else self.values * weight(self.points)
+        return float(self.halves @ values @ _rule(self.values.shape[1])[1])
 
     def __call__(self, x: Array) -> Array:
         order = self.values.shape[1]
         panel = np.minimum(np.searchsorted(self.middles + self.halves, x), len(self.halves) - 1)
         basis = legendre.legvander((x - self.middles[panel]) / self.halves[panel], order - 1)
         return np.sum(basis * (self.values @ _rule(order)[2])[panel], axis=1)
+
+
+def graded_edges(poles: Array, low: float, high: float, widest: float = np.inf) -> Array:
+    """Panels that are as wide as leaves each pole outside an ellipse with its foci at their ends.
+
+    The axis is the imaginary one, and both signs of a frequency count.
+    """
+    poles = poles[np.abs(poles) > 10 * _NARROWEST * high]
+    places = np.abs(poles.imag) + 1j * np.maximum(np.abs(poles.real), _NARROWEST * high)
+    edges = [low]
+    while edges[-1] < high:
+        ahead = places - edges[-1]
+        room = 2 * (_ELLIPSE * np.abs(ahead) - ahead.real).min(initial=np.inf) / (_ELLIPSE**2 - 1)
+        edges.append(min(edges[-1] + min(room, widest), high))
+    return np.array(edges)
 
 
 def resolve(
@@ -78,6 +96,9 @@ def resolve(
         )
         allowed = max(atol, rtol * (total + areas.sum())) / max(1.0, len(halves) / _FEW_PANELS)
         resolved = tails * np.where(falling, 1, _ALIASED * hidden) <= allowed
+        if resolved.all():
+            kept.append((middles, halves, values))
+            break
         # Rounding noise does not shrink relative to the function when a panel is halved.
         noisy = (tails <= _NOISE * areas) & (tails >= inherited * areas / 2) & (inherited < _NOISE)
         noisy &= halves < _SHORT * np.abs(middles)

@@ -1,7 +1,7 @@
 """Diagonal similarities, in powers of two, that make a matrix as small as they can."""
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg.lapack import dgebal
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -17,8 +17,8 @@ def balancing(magnitudes: Array) -> Array:
     graph = np.array(magnitudes, dtype=float)
     if len(graph) < 2:
         return np.ones(len(graph))
-    np.fill_diagonal(graph, 0.0)
-    return get_lapack_funcs("gebal", (graph,))(graph, scale=1, permute=0)[3]
+    graph.flat[:: len(graph) + 1] = 0.0
+    return dgebal(graph, scale=1, permute=0)[3]
 
 
 def chain_balancing(magnitudes: Array) -> Array:

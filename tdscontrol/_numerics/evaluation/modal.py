@@ -27,17 +27,21 @@ class Modes:
         return solve_each(self.vectors[None])[0]
 
     @cached_property
+    def inverse_sizes(self) -> Array:
+        return np.abs(self.inverse)
+
+    @cached_property
     def errors(self) -> Array:
         """Radii of discs that hold the exact eigenvalues: Gershgorin's, for ``V^-1 A V``."""
         A, V = self._A, self.vectors
         with np.errstate(all="ignore"):
-            residual = np.abs(self.inverse @ (A @ V - V * self.values))
-            condition = np.sum(np.abs(self.inverse) @ np.abs(A) * np.abs(V).T, axis=1)
+            residual = np.abs(self.inverse.dot(A.dot(V) - V * self.values))
+            condition = np.vecdot(self.inverse_sizes.dot(np.abs(A)), np.abs(V).T)
             return np.maximum(residual.sum(axis=0), residual.sum(axis=1)) + ROUNDING * condition
 
     @property
     def is_well_conditioned(self) -> bool:
-        return bool(np.abs(self.inverse).max(initial=0.0) <= _WORST_CONDITION)
+        return bool(self.inverse_sizes.max(initial=0.0) <= _WORST_CONDITION)
 
 
 class Triangular:

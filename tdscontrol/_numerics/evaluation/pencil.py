@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from ..base import Array, balancing, graded_eigenvalues, strong_components
+from ..base import Array, balancing, graded_eigenvalues, is_identity, strong_components
 from ..systems import DelaySum, Equations, Lft, dense, fold, merge_close
 from .modal import Modes
 
@@ -52,8 +51,8 @@ class Pencil:
             return system
         if isinstance(system, Equations):
             E = system.E
-            if not E.delayed and np.array_equal(dense(E.constant), np.eye(system.n)):
-                return cls._explicit(system)
+            if not E.delayed and is_identity(dense(E.constant)):
+                return cls._of_equations(system)
             before, after = 0 * system.input_delay, 0 * system.output_delay
             system = replace(system, input_delay=before, output_delay=after).to_lft()
         g = system.balanced()
@@ -62,12 +61,12 @@ class Pencil:
         return cls.folded(g, np.asarray(g.D22.any(axis=1)) | is_cheap)
 
     @classmethod
-    def _explicit(cls, equations: Equations) -> Pencil:
+    def _of_equations(cls, equations: Equations) -> Pencil:
         n, (p, m) = equations.n, equations.D.constant.shape
         x, ports = slice(n), slice(n, None)
         places = (x, x), (x, ports), (ports, x), (ports, ports)
         given = [
-            (tau, M.toarray() if sparse.issparse(M) else M, place)
+            (tau, dense(M), place)
             for part, place in zip(equations.sums[1:], places)
             for tau, M in part.terms
         ]
@@ -77,15 +76,19 @@ class Pencil:
         index = {tau: k for k, tau in enumerate(delays)}
         for tau, (_, M, place) in zip(merged, given):
             terms[index[tau]][place] += M
-        units = balancing(np.abs(terms[:, x, x]).sum(axis=0))
-        terms[:, :, x] *= units
-        terms[:, x] /= units[:, None]
-        return cls(np.array(delays), terms, n, n)._without_zero_terms()
+        return cls.explicit(np.array(delays), terms, n)
+
+    @classmethod
+    def explicit(cls, delays: Array, terms: Array, n: int) -> Pencil:
+        """Without algebraic variables. It takes over `terms`, and balances them."""
+        units = balancing(np.abs(terms[:, :n, :n]).sum(axis=0))
+        terms[:, :, :n] *= units
+        terms[:, :n] /= units[:, None]
+        return cls(delays, terms, n, n)._without_zero_terms()
 
     def _without_zero_terms(self) -> Pencil:
-        used = np.asarray(self.terms.any(axis=(1, 2)))
-        used[0] = True
-        if used.all():
+        used = [True, *[bool(np.count_nonzero(term)) for term in self.terms[1:]]]
+        if all(used):
             return self
         return Pencil(self.delays[used], self.terms[used], self.n, self.size, self.source)
 
@@ -106,7 +109,7 @@ class Pencil:
     @cached_property
     def has_echoes(self) -> bool:
         """Whether delays still shape the pencil at infinite frequency, where the states are 0."""
-        return bool(self.terms[1:, self.n :, self.n :].any())
+        return bool(np.count_nonzero(self.terms[1:, self.n :, self.n :]))
 
     @property
     def longest_delay(self) -> float:
@@ -141,7 +144,7 @@ class Pencil:
     @cached_property
     def modes(self) -> Modes:
         """Those of the A of `lft`."""
-        return Modes(self.lft.A)
+        return Modes(self.lft.A if self.has_delays else self.terms[0, : self.n, : self.n])
 
     @cached_property
     def prefers_modes(self) -> bool:

@@ -1,10 +1,10 @@
 """The H2 norm of a stable system.
 
 Without delays it is a Lyapunov equation. With them it is the integral of the squared frequency
-response, at one LU factorisation a point. That integrand oscillates for ever, so the tail is
-replaced by its mean over the phases of the delays, which is smooth. The axis is cut into shells
-with smooth ends, so that the oscillations which those cut off cancel, and a mean stands in only
-after it has reproduced a shell.
+response, at one LU factorisation a point. That integrand oscillates for ever. Where the series of
+`far_energy` does not serve, the tail is replaced by its mean over the phases of the delays, which
+is smooth. The axis is cut into shells with smooth ends, so that the oscillations which those cut
+off cancel, and a mean stands in only after it has reproduced a shell.
 """
 
 from collections.abc import Callable, Iterable
@@ -22,6 +22,7 @@ from ..base import (
     Estimate,
     Panels,
     adjoint,
+    graded_edges,
     lattice,
     phase_basis,
     resolve,
@@ -29,6 +30,7 @@ from ..base import (
 from ..bounds import strong_abscissa
 from ..evaluation import Patched, Pencil, Response
 from ..systems import Lft
+from .far_energy import energy_with_series
 
 Integrand = Callable[[Array], Array]
 _FINEST_TOLERANCE = 1e-13
@@ -45,6 +47,7 @@ _STEEPNESS = 3.75  # of the ends of a shell: the error function is then 1 to wit
 _FAR = 1e3  # so far past a frequency or a phase, what falls with it has ended
 _PAST_A_RESONANCE, _PAST_THE_POLES = 1.3, 1.5  # where the shells, and the tail, may start
 _PROBES = 3, 30  # the rounding is measured this far below the first shell
+_BESIDE_A_CELL = 1.3  # widths: about how far from a narrow cell its root lies
 _LOUD_RIPPLE = 30  # times the tolerance: a mean would not yet match
 
 
@@ -242,26 +245,24 @@ class _Integral:
                 return False
         return True
 
-    def _body(self, hints: Array) -> tuple[float, float]:
+    def _body(self, suspects: Array) -> tuple[float, float]:
         """Integrate up to the first shell. Returns its start, and the fastest rate."""
         pencil, poles = self.pencil, self.pencil.open_poles
         span, n = pencil.longest_delay, pencil.n
-        hints = np.unique(hints)
-        hints = hints[:-1][np.diff(hints) * span < _NARROW_CELL]
         coupling = np.abs(pencil.terms[1:, :n, :n]).sum(axis=0).sum(axis=1).max(initial=0.0)
         if pencil.size > n:
             g = pencil.lft
             coupling = np.abs(g.B[:, g.m :] @ g.C[g.p :]).sum(axis=1).max(initial=0.0)
         fastest = max(
             np.abs(poles).max(initial=0.0),
-            hints.max(initial=0.0),
+            suspects.imag.max(initial=0.0),
             min(coupling, _FAR / (span or 1)),
         )
         if span:
             # Averaging must wait until every resonance narrower than a ripple is past.
             sharp = poles[np.abs(poles.real) * pencil.delays[1] < _SHARP]
             start = max(
-                _PAST_A_RESONANCE * np.abs(np.append(sharp.imag, hints)).max(initial=0.0),
+                _PAST_A_RESONANCE * np.abs(np.append(sharp, suspects).imag).max(initial=0.0),
                 _FIRST_PHASE / span,
             )
         else:
@@ -270,15 +271,22 @@ class _Integral:
         self.floor = max(probe.rounding for probe in probes) ** 2 * start
         if all(np.abs(x.value).max() <= ROUNDING_MARGIN * x.rounding for x in probes):
             self.noise = ROUNDING_MARGIN**4 * self.floor
-        body = self.resolve(self.exact, _graded_edges(poles, hints, start))
+        body = self.resolve(self.exact, graded_edges(np.append(poles, suspects), 0.0, start))
         self.total, self.error = body.integral(), body.error
         self.total += self.octave(self.exact, start)[0]
         return start, fastest
 
     def run(self, hints: Array) -> tuple[float, float, float]:
         """The integral over positive frequencies: a first estimate, the last, and its error."""
-        start, fastest = self._body(hints)
-        span, panels = self.pencil.longest_delay, self.octave(self.exact, start)[2]
+        hints, span = np.unique(hints), self.pencil.longest_delay
+        widths = np.diff(hints)
+        suspects = (1j * hints[:-1] - _BESIDE_A_CELL * widths)[widths * span < _NARROW_CELL]
+        points_left = self.points_left
+        if found := energy_with_series(self.pencil, self.exact, suspects, self.tol):
+            return found
+        self.points_left = points_left
+        start, fastest = self._body(suspects)
+        panels = self.octave(self.exact, start)[2]
         current: Integrand = self.exact
         tail, first, shells, accepted_at = None, None, [], 0.0
         while True:
@@ -318,19 +326,3 @@ def _ripple(shells: list[float]) -> float:
 
 def _in_frequency(tail: Panels) -> Integrand:
     return lambda omega: tail(1 / omega) / omega**2
-
-
-def _graded_edges(poles: Array, hints: Array, top: float) -> Array:
-    """Panels on ``[0, top]`` that close in on every resonance that is known to be narrow."""
-    # Successive hints halve the distance to a root, and a panel resolves three such steps.
-    edges = np.union1d([0.0, top], hints[::3])
-    widths = np.maximum(np.abs(poles.real), _FINEST_TOLERANCE * top)
-    centres = np.abs(poles.imag)
-    widths = np.where(np.abs(poles) > 10 * _FINEST_TOLERANCE * top, widths, top)
-    while True:
-        low, high = edges[:-1, None], edges[1:, None]
-        distance = np.hypot(np.clip(centres, low, high) - centres, widths)
-        coarse = np.diff(edges) > 8 * distance.min(axis=1, initial=np.inf)
-        if not coarse.any():
-            return edges[edges <= top]
-        edges = np.sort(np.concatenate([edges, (edges[:-1] + edges[1:])[coarse] / 2]))

@@ -28,7 +28,7 @@ from ..systems import Equations, Lft
 from .climbing import Gain, Summit
 from .tiles import search_tiles
 
-_FINEST_GAP = 1e-11  # between a peak and the level that is proven; any less is rounding
+FINEST_GAP = 1e-11  # between a peak and the level that is proven; any less is rounding
 _PHASES = np.arange(1, 10)  # of the longest delay, at which the first samples are taken
 _SAMPLES_A_DECADE = 3
 _AROUND_A_LEAD = np.linspace(-2, 2, 17)
@@ -53,7 +53,7 @@ def peak_gain(
     the search alone answers.
     """
     pencil, factor = Pencil.of(system).with_unit_ports()
-    search = PeakSearch(pencil, band, gap=max(tol / 10, _FINEST_GAP), work=work)
+    search = PeakSearch(pencil, band, gap=max(tol / 10, FINEST_GAP), work=work)
     found = search.first_pole(on_axis) or search.run(
         hints, survey if factor == 1 and band is None else None
     )
@@ -173,7 +173,7 @@ class PeakSearch:
             np.concatenate([poles - self._line, 1 / pencil.delays[1:], self._summit.band])
         )
         rates = rates[np.isfinite(rates)]
-        rates = rates[rates > _FINEST_GAP / 100 * rates.max(initial=0.0)]
+        rates = rates[rates > FINEST_GAP / 100 * rates.max(initial=0.0)]
         low, high = (rates.min() / 3, rates.max() * 3) if len(rates) else (1 / 3, 3.0)
         count = 4 + int(_SAMPLES_A_DECADE * np.log10(high / low))
         spread = low * (high / low) ** (np.arange(count) / (count - 1))

@@ -11,9 +11,10 @@ import numpy as np
 from ..base import PROMISED, Estimate, largest_singular_value
 from ..evaluation import Pencil, Response
 from ..proof import GainCover, Hill, Model, crest_of, quick_model
+from .peak import FINEST_GAP
 
 _MOST_STEPS = 6
-_LAST_RISE = 5e-7  # relative: after such a step, what is left to climb is rounding
+_SQUARING = 40.0  # a step that rises by r, relative, leaves at most about this times r^2
 _FURTHEST = 3.0  # half-widths from the centre of its cell, past which a climb has lost its hill
 _ROOM = 0.13  # the share of it that the cell of a peak may take, for its rest to be small
 _AT_ZERO = 1e-3  # of that cell: the gain is even, so a peak this near 0 is at 0
@@ -26,24 +27,28 @@ class QuickPeak(NamedTuple):
 
 def quick_peak(pencil: Pencil, tol: float = PROMISED) -> QuickPeak | None:
     """None unless the peak is proven to within `PROMISED`."""
+    gap = max(min(tol, PROMISED) / 10, FINEST_GAP)
     with np.errstate(all="ignore"):
         if not (model := quick_model(pencil)):
             return None
-        cover, claim, predicted = GainCover(model), 0.0, 0.0
+        cover, claim, predicted = GainCover(model, gap), 0.0, 0.0
         while (hills := cover.examine()) is not None:
             peaks = []
             for hill in hills:
-                gain, peak = _climb(model, hill)
+                gain, peak = _climb(model, hill, gap)
                 claim, predicted = max((claim, predicted), (gain, hill.crest.gain))
                 peaks += [peak] if peak else []
             if not cover.refine(claim, peaks):
                 return None
         if not (found := cover.bracket()):
             return None
-    value, omega, lower, upper, unstable = found
-    if not upper - lower < PROMISED * value:
+    (omega, half_width, crest, _), lower, upper, unstable = found
+    if not upper - lower < PROMISED * lower:
         return None
-    if value - lower > tol * value:  # a change of basis may have cost digits
+    value = crest.gain
+    if crest.rise < gap:  # the last step needs no evaluation
+        value, omega = min(value * (1 + crest.rise), upper), abs(omega + half_width * crest.offset)
+    if crest.gain - lower > tol * value:  # a change of basis may have cost digits
         direct = largest_singular_value(Response(pencil).direct(np.array([1j * omega])))
         value = min(max(direct.item(), lower), upper)
     error = max(upper - value, value - lower)
@@ -52,7 +57,7 @@ def quick_peak(pencil: Pencil, tol: float = PROMISED) -> QuickPeak | None:
     )
 
 
-def _climb(model: Model, hill: Hill) -> tuple[float, tuple[float, float] | None]:
+def _climb(model: Model, hill: Hill, gap: float) -> tuple[float, tuple[float, float] | None]:
     """A gain that is attained; and the frequency of the peak, with the half-width of its cell."""
     omega, half, crest, room = hill
     gain, width = 0.0, min(half, _ROOM * room)
@@ -61,7 +66,7 @@ def _climb(model: Model, hill: Hill) -> tuple[float, tuple[float, float] | None]
         omega = abs(omega + half * crest.offset)
         if not abs(omega - hill.omega) < _FURTHEST * half:
             break
-        if crest.rise < _LAST_RISE:
+        if _SQUARING * crest.rise * crest.rise < gap:
             return gain, (omega, min(width, omega / 2)) if omega > _AT_ZERO * width else (
                 0.0,
                 width,

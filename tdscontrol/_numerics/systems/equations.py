@@ -12,7 +12,15 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 
-from ..base import EPS, ROUNDING_MARGIN, Array, TooLargeError, equilibration, low_rank_factors
+from ..base import (
+    EPS,
+    ROUNDING_MARGIN,
+    Array,
+    TooLargeError,
+    equilibration,
+    is_identity,
+    low_rank_factors,
+)
 from .connect import with_io_delays
 from .descriptor import make_explicit
 from .lft import MOST_DELAYS, SAME_SUM, Lft, merge_close, require_room
@@ -27,7 +35,7 @@ _FEW_TERMS = 50  # more are summed faster in one array than one by one
 
 
 def dense(matrix: Matrix) -> Array:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +99,12 @@ class Equations:
         return int(self.A.constant.shape[0])
 
     @property
-    def sums(self) -> tuple[DelaySum, ...]:
+    def sums(self) -> tuple[DelaySum, DelaySum, DelaySum, DelaySum, DelaySum]:
         return self.E, self.A, self.B, self.C, self.D
 
     @property
     def is_sparse(self) -> bool:
-        return bool(sparse.issparse(self.A.constant))
+        return not isinstance(self.A.constant, np.ndarray)
 
     @property
     def is_real(self) -> bool:
@@ -195,7 +203,7 @@ class Equations:
             rows[n + p + start : n + p + stop, : n + m][:, read] = right
             start = stop
         rows[: n + p], derivative = upper[: n + p], upper[n + p :]
-        if np.array_equal(derivative, np.eye(*derivative.shape)):
+        if is_identity(derivative):
             core = Lft.from_matrix(rows, n, tau)
         else:
             core = make_explicit(derivative, rows, tau)

@@ -7,12 +7,17 @@ from scipy.linalg.lapack import dgees
 
 from ...base import ROUNDING, Array
 from ...evaluation import Pencil
-from ..enclosure import frobenius
 
 
 @lru_cache
 def leading_identity(rows: int, columns: int, k: int) -> Array:
     return np.eye(rows, columns) * (np.arange(columns) < k)
+
+
+@lru_cache
+def _blocks(size: int, n: int, k: int) -> Array:
+    """Sums over the states, and over the ports."""
+    return np.array([np.arange(size) < n, np.arange(size) >= k], float)
 
 
 class Basis:
@@ -37,10 +42,10 @@ class Basis:
 
         # Far out, the algebraic variables are substituted and norms are enough.
         far = terms + terms[:, :, n:k] @ terms[0, n:k] if k > n else terms
-        self.traces, self.feedthrough = far[:, :n, :n].trace(0, 1, 2), far[:, k:, k:]
-        self.norms = frobenius(far[:, :n, :n])
-        blocks = (far[:, :n, k:], far[:, k:, :n]) if ports else ()
-        self.port_norms = [float(frobenius(block).sum()) for block in blocks]
+        self.traces, self.direct = far[:, :n, :n].trace(0, 1, 2), far[:, k:, k:]
+        squares = _blocks(rows, n, k) @ (far * far) @ _blocks(columns, n, k).T
+        self.norms, B, C, _ = np.sqrt(squares).reshape(count, 4).T
+        self.port_norms = (sum(B.tolist()), sum(C.tolist())) if ports else ()
 
         # What rounding is relative to: for each term, and last for s.
         given = np.concatenate([np.abs(terms), leading_identity(rows, columns, n)[None]])

@@ -49,7 +49,7 @@ def crest_of(series: Array, cubic: float = 0.0) -> Crest:
     """For a transfer matrix that is within ``cubic |t|^3`` of ``[1, t, t^2] @ series``."""
     G = series if series.shape[1] >= series.shape[2] else series.swapaxes(1, 2)
     size = G.shape[2]
-    H = _DEGREES @ (G.conj().swapaxes(1, 2)[:, None] @ G).reshape(9, -1)
+    H = _DEGREES.dot((G.conj().swapaxes(1, 2)[:, None] @ G).reshape(9, -1))
     linear = column = crowding = crowding_rate = 0.0
     gap = math.inf
     if size > 1:
@@ -61,7 +61,7 @@ def crest_of(series: Array, cubic: float = 0.0) -> Crest:
         gaps = [max(top - value, _TIED * top) for value in others]
         vectors, gap = vectors * [*(gap**-0.5 for gap in gaps), 1.0], gaps[-1]
         H = (vectors.conj().T @ H @ vectors).reshape(5, -1)
-        columns, blocks = np.sqrt(np.square(H[1:].view(float)) @ _parts(size)).T.tolist()
+        columns, blocks = np.sqrt(np.square(H[1:].view(float)).dot(_parts(size))).T.tolist()
         linear, column, crowding = columns[0], sum(columns), sum(blocks) + (gap <= _TIED * top)
         crowding_rate = blocks[0] + blocks[1] ** 0.5
     square, slope, bend, third, fourth = H[:, -1].real.tolist()

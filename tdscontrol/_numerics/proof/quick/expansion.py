@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...base import Array
 
+_NO_PORTS = np.zeros(0)
 _TAME = 1e60  # between this and its reciprocal, no fourth power overflows or vanishes
 
 
@@ -15,13 +18,12 @@ class Expansion(NamedTuple):
     """
 
     is_proven: Array
-    series: Array
-    rest: Array
-    constant: Array  # the rounding, and the delays that turn too fast to follow
     arguments: Array  # of det M at both ends, to within less than a right angle
-    # The rest only guides the next cut.
-    coupling: Array
+    coupling: Array  # roughly the spectral radius of N11; like `pull`, it only guides the next cut
     pull: Array  # about -1 / t at the nearest root
+    series: Array = _NO_PORTS
+    rest: Array = _NO_PORTS
+    constant: Array = _NO_PORTS  # the rounding, and the delays that turn too fast to follow
 
 
 class Reach(NamedTuple):

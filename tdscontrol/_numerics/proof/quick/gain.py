@@ -12,7 +12,6 @@ from .fractions import Fractions
 from .mesh import Cell, Mesh, Model
 from .resolvents import FREE_PHASE
 
-_GAP = 1e-11  # between a peak and the level that is proven; any less is rounding
 _RIVALS = 0.9  # hills this near the highest may turn out higher
 _CLEARLY_BELOW = 0.999  # the share of the level that the tail is brought down to
 _ORDER = 2.5  # about the power of its width with which the excess of a cell's bound falls
@@ -30,8 +29,7 @@ class Hill(NamedTuple):
 
 
 class Bracket(NamedTuple):
-    value: float
-    omega: float
+    top: Hill  # its centre attains the lower bound
     lower: float
     upper: float
     unstable: int  # the number of roots right of the axis; none is on it
@@ -40,14 +38,20 @@ class Bracket(NamedTuple):
 class GainCover:
     """Call `examine` and `refine` in turn. They take hints, and the `bracket` rests on none."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, gap: float) -> None:
+        """The bracket aims to be `gap` wide, relative to the peak and beside its rounding."""
+        self._gap = gap
         near = model.poles.tolist() if isinstance(model, Fractions) else ()
         self._model, self._mesh, self._reach = model, Mesh(model, near), model.reach
         self._bounds: dict[Cell, float] = {}  # finite only where the cell is proven
         self._heights: dict[Cell, float] = {}  # about the gain at the centre
         self._crests: set[Cell] = set()  # within rounding of the highest gain found
-        self._value = self._omega = self._lower = 0.0
-        self._claim = self._highest_hill = 0.0
+        self._best: Hill | None = None  # the highest that is proven
+        self._lower = self._claim = self._highest_hill = 0.0
+
+    @property
+    def _attained(self) -> float:
+        return self._best.crest.gain if self._best else 0.0
 
     def examine(self) -> list[Hill] | None:
         """Bound the new cells. Gives the hills that may beat the claim, or None at the end."""
@@ -86,14 +90,15 @@ class GainCover:
         self._highest_hill = max(self._highest_hill, crest.gain)
         if half * self._model.longest_delay > FREE_PHASE:
             return []
+        hill = Hill(omega, half, crest, half / (found.coupling.item(row) or EPS))
         if is_proven:
             self._bounds[cell] = min(self._bounds[cell], crest.upper + rounding)
             if crest.gain - rounding > self._lower:
-                self._value, self._omega, self._lower = crest.gain, omega, crest.gain - rounding
-            if self._bounds[cell] - rounding <= self._value * (1 + _GAP):
+                self._best, self._lower = hill, crest.gain - rounding
+            if self._bounds[cell] - rounding <= self._attained * (1 + self._gap):
                 self._crests.add(cell)
                 return []
-        return [Hill(omega, half, crest, half / (found.coupling.item(row) or EPS))]
+        return [hill]
 
     def refine(self, claim: float, peaks: list[tuple[float, float]]) -> bool:
         """Cut the cells that may exceed the gain claimed. False if that cannot succeed.
@@ -101,7 +106,7 @@ class GainCover:
         Each of the `peaks`, a frequency and a half-width, becomes a cell.
         """
         mesh, found, (radius, limit, strength) = self._mesh, self._found, self._reach
-        self._claim = max(self._claim, claim, self._value)
+        self._claim = max(self._claim, claim, self._attained)
         level = max(self._claim, _RIVALS * self._highest_hill)  # that hill may be yet to climb
         if not _CLEARLY_BELOW * level > limit:
             return False
@@ -112,7 +117,7 @@ class GainCover:
                 mesh.split_towards(cell, *near[0])
             elif cell in mesh.arguments:
                 excess, room = self._bounds[cell] - self._heights[cell], level - self._heights[cell]
-                mesh.split(cell, (abs(excess) / max(room, _GAP * level)) ** (1 / _ORDER))
+                mesh.split(cell, (abs(excess) / max(room, self._gap * level)) ** (1 / _ORDER))
             else:
                 row = self._rows[cell]
                 mesh.split_unproven(cell, found.coupling.item(row), found.pull.item(row))
@@ -135,11 +140,11 @@ class GainCover:
     def bracket(self) -> Bracket | None:
         model, mesh, (radius, limit, strength) = self._model, self._mesh, self._reach
         bounds = [self._bounds.get(cell, math.inf) for cell in mesh.cells]
-        if not sum(bounds) < math.inf:
+        if not (self._best and sum(bounds) < math.inf):
             return None
         upper = max(*bounds, limit + strength / (mesh.top - radius))
         unstable = model.unstable if isinstance(model, Fractions) else roots_right_of(mesh, model)
-        return Bracket(self._value, self._omega, self._lower, upper, unstable)
+        return Bracket(self._best, self._lower, upper, unstable)
 
 
 def _grams(matrices: Array) -> Array:

@@ -20,7 +20,7 @@ Model = Resolvents | Fractions
 
 _MOST_ROUNDS = 8
 _MOST_WORK, _FEWEST_CELLS = 3000.0, 150  # about microseconds; so many cells are allowed at any cost
-_BATCH_WORK = 600.0  # the arrays of a larger batch outgrow the cache, and cost twice as much
+_BATCH_WORK = 800.0  # the arrays of a larger batch outgrow the cache, and cost twice as much
 # The logarithm of the ratio of successive cells. Where they are cheap, it pays to cut too fine.
 _FINE, _COARSE, _BESIDE_A_KNOWN_POINT = 0.3, 0.5, 0.75
 _DEAR = 16.0  # the cost of a cell from which the grading is coarse

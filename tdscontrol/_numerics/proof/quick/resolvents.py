@@ -13,7 +13,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import zgesv, zgetrs
 
-from ...base import Array, largest_singular_value, solve_each
+from ...base import Array, inverses_and_arguments, largest_singular_value, solve_each
 from ..enclosure import TURN_ERROR, frobenius
 from .basis import Basis, leading_identity
 from .expansion import Expansion, Reach, are_tame
@@ -45,8 +45,7 @@ class Resolvents:
     @property
     def reach(self) -> Reach:
         """On the imaginary axis."""
-        D = self._basis.feedthrough
-        limit = largest_singular_value(D).sum() if D.any() else 0.0
+        limit = largest_singular_value(D).sum() if np.count_nonzero(D := self._basis.direct) else 0
         return Reach(self.radius, float(limit), math.prod(self._basis.port_norms))
 
     def far_argument(self, omega: float) -> float:
@@ -60,13 +59,13 @@ class Resolvents:
     def series(self, omega: float, half_width: float) -> Array:
         """That of one cell of the line, without bounds."""
         k, s, step = self._size, complex(self.line, omega), 1j * half_width
-        P = (np.exp(s * self._rates) * (step * self._rates) ** _POWERS * _TAYLOR) @ self._flat
+        P = (np.exp(s * self._rates) * (step * self._rates) ** _POWERS * _TAYLOR).dot(self._flat)
         P[0, self._states] += s
         P[1, self._states] += step
         P = P.reshape(3, *self._shape)
         lu, pivots, X, _ = zgesv(P[0, :k, :k], P[0, :k, k:])
         F = P[:, :, k:] - P[:, :, :k] @ X
-        F[2] -= P[1, :, :k] @ zgetrs(lu, pivots, F[1, :k])[0]
+        F[2] -= P[1, :, :k].dot(zgetrs(lu, pivots, F[1, :k])[0])
         return F[:, k:] - zgetrs(lu, pivots, P[0, k:, :k].T, 1)[0].T @ F[:, :k]
 
     def _pencil(self, centres: Array, steps: Array) -> tuple[Array, Array]:
@@ -91,8 +90,8 @@ class Resolvents:
     def expand(self, centres: Array, steps: Array) -> Expansion:
         k, columns, cells = self._size, self._shape[1], len(centres)
         P, rests = self._pencil(centres, steps)
-        M = P[:, 0, :k, :k]
-        right = R = solve_each(M)
+        R, at_centre = inverses_and_arguments(P[:, 0, :k, :k])
+        right = R
         if has_ports := columns > k:
             right = np.empty((cells, columns, columns), complex)
             right[:, k:] = leading_identity(columns, columns, columns)[k:]
@@ -104,44 +103,36 @@ class Resolvents:
             E[:, :, k:] -= minus_Y @ E[:, :, :k]
             rests[:, :, k:] += np.abs(minus_Y[:, 0]) @ rests[:, :, :k]
         E[:, 0] -= self._inner
-        sizes = np.abs(E)
-        rest, linear = rests[0] + rests[1], sizes[:, 1]
-        N = rest + sizes.sum(axis=1)
+        sizes, rest = np.abs(E), rests[0] + rests[1]
+        N, linear = rest + sizes.sum(axis=1), sizes[:, 1]
         inner = N[:, :k, :k]
-        growth = solve_each(self._inner[:k, :k] - inner).real  # the sum of the powers of N11
-        x = np.abs(growth.sum(axis=2))
-        holds = (np.vecdot(inner, x[:, None]) < x).all(axis=1)
+        growth = np.abs(solve_each(self._inner[:k, :k] - inner))  # the sum of the powers of N11
+        x = growth.sum(axis=2)
+        is_contraction = (np.vecdot(inner, x[:, None]) < x).all(axis=1)
 
-        # log det(I + E11) is the sum of the traces of -(-E11)^j / j. The terms up to t^2 are taken;
-        # those from j = 3 on are below a third of the traces of the powers of N11.
-        traces, square = (
-            E.reshape(cells, 3, -1).dot(self._inner.ravel()),
-            _trace_of_square(E[:, 1], k),
-        )
-        pull = square / traces[:, 1]  # the dominant eigenvalue of the slope
-        middle = np.angle(np.linalg.slogdet(M)[0]) - square.imag * 0.5
-        arguments = traces.imag.dot(_AT_THE_ENDS) + middle[:, None]
-        coupling = _trace_of_square(N, k)
-        error = (growth - inner + 3 * rest[:, :k, :k]).trace(axis1=1, axis2=2) + coupling * 0.5
-        is_proven = holds & (error - 1.5 * _trace_of_square(linear, k) < 3 * TURN_ERROR + k)
-        series, coupling = E[:, :, k:, k:], np.sqrt(coupling)
+        # log det(I + E11) is the sum of the traces of -(-E11)^j / j, here taken up to t^2. From
+        # j = 3 on, they are below a third of the traces of the powers of N11.
+        traces = E.reshape(cells, 3, -1).dot(self._inner.ravel())
+        square, coupling = _trace_of_square(E[:, 1, :k, :k]), _trace_of_square(inner)
+        arguments = traces.imag.dot(_AT_THE_ENDS) + (at_centre - 0.5 * square.imag)[:, None]
+        thrice = (growth - inner + 3 * rest[:, :k, :k]).trace(0, 1, 2) + 0.5 * coupling
+        thrice -= 1.5 * _trace_of_square(linear[:, :k, :k])
+        is_proven = is_contraction & (thrice < 3 * TURN_ERROR + k)
+        roots = is_proven, arguments, np.sqrt(coupling), square / traces[:, 1]
         if not has_ports:
-            return Expansion(is_proven, series, coupling, coupling, arguments, coupling, pull)
+            return Expansion(*roots)
 
+        series = E[:, :, k:, k:]
         series[:, 2] -= E[:, 1, k:, :k] @ E[:, 1, :k, k:]
         X, Y = growth @ N[:, :k, k:], N[:, k:, :k] @ growth
         rest = rest[:, k:, k:] + N[:, k:, :k] @ X - linear[:, k:, :k] @ linear[:, :k, k:]
-        # The series is convex, so its slope at the far end bounds what the constant rest adds.
+        # That bound is convex in N, so its slope at N limits what the constant rest adds to it.
         sizes[:, 0, k:, k:] = 0
         constant = rests[1] + sizes[:, 0]
         constant = constant[:, k:] + Y @ constant[:, :k]
         constant = constant[:, :, k:] + constant[:, :, :k] @ X
-        return Expansion(
-            is_proven, series, frobenius(rest), frobenius(constant), arguments, coupling, pull
-        )
+        return Expansion(*roots, series, frobenius(rest), frobenius(constant))
 
 
-def _trace_of_square(matrices: Array, k: int) -> Array:
-    """Of the leading blocks of order k."""
-    blocks = matrices[:, :k, :k]
-    return np.einsum("cij,cji->c", blocks, blocks)
+def _trace_of_square(matrices: Array) -> Array:
+    return np.einsum("cij,cji->c", matrices, matrices)

@@ -1,0 +1,120 @@
+"""The squared response at high frequency, as a series whose integral to infinity is known.
+
+With delays in A alone, ``G = sum_j C A(s)^j B / s^(j + 1)``. Keep the products that hold at most
+two delayed terms. The squared norm is then a sum of terms ``exp(-i omega lag) / omega^power``, and
+what is left out falls as ``1 / omega^5``.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..base import LARGEST_EXPONENT, Array, graded_edges, resolve
+from ..evaluation import Pencil
+
+_MOST_PATHS = 1000  # inputs times pairs of delays: more cost as much as the points that they save
+_FIRST_TRY = 3.0  # radii; the series is compared with the response from half of that on
+_FIRST_PHASE, _LAST_PHASE = 600.0, 6000.0  # past these, a mean over the phases is cheaper
+_PANEL_PHASE = 24.0  # the turn of the longest delay that one panel resolves, with its harmonics
+_MOST_POINTS = 200  # for each first panel: a response that needs more is noisy
+_SPARE, _LEAST_STRIDE = 1.2, 1.5  # on the start that seems to be needed; of one try over the last
+
+_TERMS = 10  # of the series in 1 / s
+_POWERS = np.arange(2, _TERMS + 2)
+# Entry (j k, power) is what the conjugate of 1 / s^(j + 1), times 1 / s^(k + 1), adds to a power.
+_J, _K = np.divmod(np.arange(_TERMS**2)[:, None], _TERMS)
+_PRODUCTS = np.where(_J + _K + 2 == _POWERS, 1j ** (_J - _K), 0)
+# The trapezoidal rule on the ray omega = 1 - ix, even in log x between two ends that fall faster.
+_STEP = 0.25
+_U = np.arange(-13.5, 9.5, _STEP)
+_BELOW, _ABOVE = np.exp(-_U - 10), np.exp(_U - 6)
+_X = np.exp(_U - _BELOW + _ABOVE)
+_ON_THE_RAY = (-1j * _STEP * _X * (1 + _BELOW + _ABOVE) * (1 - 1j * _X) ** -_POWERS[:, None]).T
+
+
+def energy_with_series(
+    pencil: Pencil, energy: Callable[[Array], Array], suspects: Array, tol: float
+) -> tuple[float, float, float] | None:
+    """The integral of `energy` over positive frequencies: a first estimate, the last, its error.
+
+    `suspects` are about where the roots near the axis lie. None if the series does not apply, or
+    would take over too late.
+    """
+    n, delayed, span = pencil.n, pencil.terms[1:], pencil.longest_delay
+    if not (pencil.size == n > 0 and pencil.is_real and pencil.has_delays):
+        return None
+    paths = len(delayed) ** 2 * (min(delayed.shape[1:]) - n)
+    if paths > _MOST_PATHS or delayed[:, n:].any() or delayed[:, :, n:].any():
+        return None
+    radius = _radius(pencil.terms[:, :n, :n])
+    if not 0 < _FIRST_TRY * radius * span < _FIRST_PHASE:
+        return None
+    far, poles = FarEnergy(pencil, radius), np.append(pencil.open_poles, suspects)
+    start, stop, total, first = 0.0, _FIRST_TRY * radius, 0.0, 0.0
+    while stop * span < _LAST_PHASE:
+        edges = graded_edges(poles, start, stop, _PANEL_PHASE / span)
+        panels = resolve(
+            energy, edges, rtol=tol, atol=tol * total, most_points=_MOST_POINTS * len(edges)
+        )
+        total += panels.integral()
+        estimate = total + far.beyond(stop)
+        if panels.error or not tol * estimate > 0:
+            break
+        # The misfit falls as 1 / omega^5, or as 1 / omega^2 while close delays cancel. Either
+        # way, this bounds its integral.
+        is_last = (omega := panels.points) > stop / 2
+        misfit = np.abs(panels.values[is_last] - far(omega[is_last]))
+        error = stop * float((misfit * (omega[is_last] / stop) ** 5).max())
+        first = first or estimate
+        if error < tol * estimate:
+            return first, estimate, error
+        start, stop = stop, stop * max(_SPARE * (error / tol / estimate) ** 0.25, _LEAST_STRIDE)
+    return None
+
+
+def _radius(terms: Array) -> float:
+    """Bounds the 2-norm of A(s) right of the axis, by the fourth powers of singular values."""
+    scale = np.abs(terms).max() or 1.0
+    grams = (terms / scale).swapaxes(1, 2) @ (terms / scale)
+    return float(scale * np.sqrt(np.linalg.norm(grams, axis=(1, 2))).sum())
+
+
+class FarEnergy:
+    """The series, which converges past the `radius`."""
+
+    def __init__(self, pencil: Pencil, radius: float) -> None:
+        n, terms, delays, self._radius = pencil.n, pencil.terms, pencil.delays[1:], radius
+        terms = terms if terms.shape[1] >= terms.shape[2] else terms.swapaxes(1, 2)
+        # In units of the radius, and transposed, so that the paths through the delays are rows.
+        A, C = terms[:, :n, :n].swapaxes(1, 2) / radius, terms[0, n:, :n].T
+        count, inputs = len(delays), terms.shape[2] - n
+        paths = np.zeros((_TERMS, 1 + count + count**2, inputs, n))
+        paths[0, 0] = terms[0, :n, n:].T / radius
+        rows = paths.reshape(_TERMS, -1, n)
+        for j in range(1, _TERMS):
+            np.dot(rows[j - 1], A[0], rows[j])
+            longer = rows[j - 1, : (1 + count) * inputs] @ A[1:]
+            paths[j, 1:] += (
+                longer.reshape(count, -1, inputs, n).swapaxes(0, 1).reshape(-1, inputs, n)
+            )
+        markov = (rows @ C).reshape(_TERMS, paths.shape[1], -1).swapaxes(0, 1)
+
+        # A pair of different paths comes twice. The later one is not conjugated, so no lag is < 0.
+        earlier, later = np.nonzero(delays[:, None] <= delays)
+        lags = np.concatenate([[0.0], delays, (delays[:, None] + delays).ravel()])
+        first = np.concatenate([np.zeros(len(lags), int), 1 + earlier])
+        second = np.concatenate([np.arange(len(lags)), 1 + later])
+        products = (markov[first] @ markov[second].swapaxes(1, 2)).reshape(len(first), -1)
+        self._weights = (products @ _PRODUCTS) * (1 + (first != second))[:, None]
+        self._lags = lags[second] - lags[first]
+
+    def __call__(self, omega: Array) -> Array:
+        amplitudes = (self._radius / omega[:, None]) ** _POWERS @ self._weights.T
+        return np.vecdot(np.exp(1j * omega[:, None] * self._lags), amplitudes).real
+
+    def beyond(self, start: float) -> float:
+        """The integral from `start` on, along a ray on which no term oscillates."""
+        phases = start * self._lags
+        integrals = np.exp(np.maximum(-phases[:, None] * _X, -LARGEST_EXPONENT)) @ _ON_THE_RAY
+        terms = (integrals * self._weights) @ (self._radius / start) ** _POWERS
+        return float(start * (np.exp(-1j * phases) @ terms).real)
