@@ -5,11 +5,13 @@ import warnings
 import control
 import numpy as np
 import pytest
-from cases import gain, random_system, transfer
+from cases import characteristic, gain, random_system, transfer
 from pytest import approx
 from scipy import signal
 
 import tdscontrol as ct
+from tdscontrol._numerics.evaluation import Pencil
+from tdscontrol._numerics.norms.far_energy import energy_with_series
 
 s = ct.tf("s")
 SHOWER = ct.DelayStateSpace(0, 2, 3, A_delayed=[(0.9, -1.2)])
@@ -268,3 +270,59 @@ def test_extreme_gains(factor):
     for sys in 1 / (s + 1), SHOWER:
         for p in 2, np.inf:
             assert ct.norm(factor * sys, p) == close(factor * ct.norm(sys, p))
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-5, 1e-8])
+@pytest.mark.parametrize("form", ["formula", "inputs", "outputs", "blocks"])
+def test_mismatch_of_a_dead_time(form, gap):
+    """The gain of (exp(-s) - exp(-(1 + gap) s)) / (s + 1) is flat over many turns of the delay."""
+    late, lag = 1 + gap, ct.tf(1, [1, 1])
+    sys = {
+        "formula": lambda: (ct.delay(1) - ct.delay(late)) * lag,
+        "inputs": lambda: ct.DelayStateSpace(-1, 0, 1, B_delayed=[(1, 1), (late, -1)]),
+        "outputs": lambda: ct.DelayStateSpace(-1, 1, 0, C_delayed=[(1, 1), (late, -1)]),
+        "blocks": lambda: ct.ss(lag) * ct.delay(1) - ct.ss(lag) * ct.delay(late),
+    }[form]()
+    omega = np.geomspace(1, 3 / gap, 200_001)
+    peak = np.max(2 * np.sin(omega * (late - 1) / 2) / np.hypot(1, omega))
+    assert ct.norm(sys, np.inf) == approx(peak, rel=1e-8)
+    assert ct.norm(sys, 2) == approx(np.sqrt(-np.expm1(1 - late)), rel=1e-8)
+
+
+def delayed_lag_energy(a, b, tau):
+    """The squared H2 norm of x' = a x + b x(t - tau) + u, from its delay Lyapunov equation."""
+    rate = np.sqrt(complex(a * a - b * b))
+    top = b * np.sinh(rate * tau) / rate - 1
+    return (top / (2 * (a + b * np.cosh(rate * tau)))).real
+
+
+@pytest.mark.parametrize("tol", [1e-8, 1e-11])
+@pytest.mark.parametrize(
+    "modes",
+    [
+        [(0, -1, 1)],
+        [(0, -1.5, 1), (-3, 1, 0.2), (-1, -0.5, 2.5)],
+        [(-1, -2, 1e-3), (-1, 0.5, 1.001e-3)],
+        [(-2, 1, 1), (-2, -1, 1.0001), (-30, 5, 0.37), (-0.02, -0.01, 3)],
+    ],
+)
+def test_series_for_the_tail_of_the_h2_norm(modes, tol):
+    """Scalar equations, each with a delay of its own, mixed by a reflection."""
+    Q = np.eye(len(modes)) - 2 / len(modes)
+    terms = [(tau, b * np.outer(row, row)) for row, (_, b, tau) in zip(Q, modes)]
+    system = {"A": Q @ np.diag([a for a, _, _ in modes]) @ Q, "A_delayed": terms}
+    right = np.pi * sum(delayed_lag_energy(*mode) for mode in modes)
+
+    def energy(omega):
+        return np.sum(np.abs(np.linalg.inv(characteristic(system, 1j * omega))) ** 2, axis=(1, 2))
+
+    pencil = Pencil.of(ct.DelayStateSpace(**system)._given)
+    _, found, error = energy_with_series(pencil, energy, np.zeros(0), tol)
+    assert abs(found - right) <= error + 1e-13 * right < 1.1 * tol * right
+
+
+def test_series_does_not_skip_a_faint_resonance_far_out():
+    A = [[-1, 0, 0], [0, -1e-3, 90], [0, -90, -1e-3]]
+    B, C, delayed = np.diag([1, 1e-4, 1e-4]), np.eye(3), np.diag([-0.5, 0, 0])
+    sys = ct.DelayStateSpace(A, B, C, A_delayed=[(1, delayed)])
+    assert ct.norm(sys, 2) ** 2 == approx(delayed_lag_energy(-1, -0.5, 1) + 1e-5, rel=1e-8)

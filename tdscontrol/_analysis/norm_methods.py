@@ -84,8 +84,7 @@ def continuous_norm(sys: DelayStateSpace | control.StateSpace, request: Request)
     if request.is_published:
         papers.require_size(as_model(sys), str(request.method), request.N)
     spectrum = spectrum_of(sys)
-    # Equations lose nothing by keeping their hidden parts, unless those have roots on the axis.
-    is_whole = spectrum.pencil.source is None and (request.p != 2 or _is_one_loop(spectrum.pencil))
+    is_whole = _keeps_its_form(spectrum.pencil, request.p)
     pencil = spectrum.pencil if is_whole else _core(spectrum.pencil)
     is_plain = request.p != 2 and request.band is None and not request.is_published
     quick = quick_peak(pencil, request.tol) if is_plain and not len(spectrum.false_roots) else None
@@ -143,17 +142,28 @@ def continuous_norm(sys: DelayStateSpace | control.StateSpace, request: Request)
     return request.result(estimate, stability.stable)
 
 
-def _is_one_loop(pencil: Pencil) -> bool:
-    """Whether every state feeds every other, and the delays act on the states alone."""
+def _keeps_its_form(pencil: Pencil, p: float) -> bool:
+    """Whether equations are best used as given, without looking for parts that play no role.
+
+    For the peak gain, such parts cost little unless they are a dead time or have roots on the axis.
+    """
     n, terms = pencil.n, pencil.terms
-    return bool(
-        terms[:, :n, :n].any(axis=0).all() and not terms[1:, n:].any() | terms[1:, :, n:].any()
-    )
+    if pencil.source is not None:
+        return False
+    if p == 2:
+        on_ports = terms[1:, n:].any() or terms[1:, :, n:].any()
+        return bool(terms[:, :n, :n].any(axis=0).all() and not on_ports)
+    return bool(np.count_nonzero(terms[0, n:]) and np.count_nonzero(terms[0, :, n:]))
 
 
 def _core(pencil: Pencil) -> Pencil:
-    core = gain_core(pencil.lft)
-    return pencil if core is pencil.lft else Pencil.of(core)
+    g = pencil.lft
+    # The ratios of delays matter only where a signal meets them at infinite frequency.
+    has_ratios = (
+        g.D22.any() or (g.D[: g.p, g.m :].any(axis=0) & g.D[g.p :, : g.m].any(axis=1)).any()
+    )
+    core = gain_core(g, shorten=not has_ratios)
+    return pencil if core is g else Pencil.of(core)
 
 
 def _only_cancelled_roots(stability: Stability, core: Pencil) -> bool:

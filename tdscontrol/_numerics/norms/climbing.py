@@ -158,9 +158,9 @@ class _Climber:
             x, value, slope = self.other
             difference = self.slope - slope * (self.value / value) ** 2
             secant = (x - self.x) * self.slope / difference if difference else 0.0
-            # Bisect if the secant leaves the bracket, or has stopped closing in.
-            if 0 < secant / room < 1 and abs(secant) < self.steps[0] / 2:
-                step = secant
+            # Bisect if the secant points away or has stopped closing in. A peak may be at the end.
+            if secant / room > 0 and abs(secant) < self.steps[0] / 2:
+                step = min(secant, room, key=abs)
         self.trial, self.steps = self.x + step, (self.steps[1], abs(step))
         return self.slope * step > EPS / 2 and self.trial != self.x
 

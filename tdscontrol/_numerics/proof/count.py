@@ -21,6 +21,7 @@ Segment = tuple[complex, complex]
 Region = tuple[float, float, float, float]
 
 _BLUR_STEPS = 3.0 ** np.arange(32).reshape(4, 8)  # the distances tried, in batches
+_QUICK_ORDER = 128  # past this, only the number of cells matters, and the sweep needs fewer
 _FAINT = 5.0  # the exponent of a delay
 _PROBE_PHASES = np.geomspace(1, 1e4, 9)  # at which two ways to write a pencil are compared
 _NO_POINTS = np.zeros(0, complex)
@@ -62,7 +63,8 @@ class RootCounter:
     @cached_property
     def _basis(self) -> Basis | None:
         """For the quick proofs, if they apply."""
-        return Basis(self.pencil, ports=False) if Basis.suits(self.pencil) else None
+        suits = self.pencil.size <= _QUICK_ORDER and Basis.suits(self.pencil)
+        return Basis(self.pencil, ports=False) if suits else None
 
     @cached_property
     def _forms(self) -> list[Terms]:

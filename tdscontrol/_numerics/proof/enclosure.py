@@ -27,7 +27,7 @@ from .terms import Terms
 
 BLURRED = 0.1  # where rounding alone takes this much of the spectral radius, a root may hide
 TURN_ERROR = 1.5  # in the argument of det M at the end of a cell; two of them must stay below pi
-_STRICTLY_BELOW_ONE = 1 - 2.0**-40  # leaves room for the rounding in the test of N11
+STRICTLY_BELOW_ONE = 1 - 2.0**-40  # leaves room for the rounding in the test of N11
 _CLEARLY_BELOW = 0.99
 _FEW_PORTS = 8  # for more, a polynomial bound costs more than the cells that it saves
 
@@ -114,7 +114,7 @@ def contraction(N: Array, k: int) -> tuple[Array, Array]:
         return np.isfinite(N.sum(axis=(1, 2))), np.zeros_like(N)
     inner = N[:, :k, :k]
     drive = np.concatenate([np.ones((len(N), k, 1)), N[:, :k, k:]], axis=2)
-    x = solve_each(_STRICTLY_BELOW_ONE * np.eye(k) - inner, drive).real
+    x = solve_each(STRICTLY_BELOW_ONE * np.eye(k) - inner, drive).real
     holds = ((x[:, :, :1] > 0) & (inner @ x[:, :, :1] < x[:, :, :1])).all(axis=(1, 2))
     return holds, N[:, k:, :k] @ np.abs(x[:, :, 1:])
 

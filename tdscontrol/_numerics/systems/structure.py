@@ -125,11 +125,12 @@ def _peel_input_delays(g: Lft) -> tuple[Lft, Array]:
     return g, delays
 
 
-def split_dead_time(g: Lft) -> Retimed:
+def split_dead_time(g: Lft, *, shorten: bool = False) -> Retimed:
     """Move to the inputs and outputs every delay that separates one part of `g` from the rest.
 
     Gains, norms, poles and zeros do not depend on those delays. Only the sum of an input's
-    and an output's delay has meaning: either may be negative.
+    and an output's delay has meaning: either may be negative. To `shorten` is to take the
+    shortest off unequal delays that lie side by side; what is left may lose an exact ratio.
     """
     n, m, p, q = g.n, g.m, g.p, g.q
     if q == 0:
@@ -144,27 +145,28 @@ def split_dead_time(g: Lft) -> Retimed:
     source, target = part[size - q :], part[n + m : n + m + q]
     if np.array_equal(source, target):
         return Retimed(g, np.zeros(m), np.zeros(p))
-    lag, removed = np.zeros(count), np.zeros(q, bool)
+    lag, tau = np.zeros(count), g.tau.copy()
     # Try whole groups of equal delays too: a vector signal crosses a cut on several channels.
     groups = [(source == a) & (target == b) for a, b in set(zip(source, target))]
-    for cut in groups + [g.tau == tau for tau in g.distinct_delays[0]]:
-        cut = cut & ~removed
-        if not cut.any() or np.ptp(g.tau[cut]) > 0:
+    for cut in groups + [g.tau == delay for delay in g.distinct_delays[0]]:
+        cut = cut & (tau > 0)
+        if not cut.any() or (not shorten and np.ptp(tau[cut]) > 0):
             continue
         links = np.zeros((count, count), bool)
         links[source[~cut], target[~cut]] = True
         downstream = _reached(links | links.T, np.isin(np.arange(count), target[cut]))
         if not downstream[source[cut]].any():
-            lag[downstream] += g.tau[cut][0]
-            removed |= cut
+            lag[downstream] += (shortest := tau[cut].min())
+            tau[cut] -= shortest
     entry, leave = lag[part[n : n + m]], lag[part[n + m + q : size - q]]
     origin = leave.min() if p else 0.0
-    return Retimed(g.without(removed), origin - entry, leave - origin)
+    core = Lft.from_matrix(g.matrix, n, tau).without(tau == 0) if lag.any() else g
+    return Retimed(core, origin - entry, leave - origin)
 
 
-def gain_core(g: Lft) -> Lft:
+def gain_core(g: Lft, *, shorten: bool = False) -> Lft:
     """The part of `g` that its gains and norms depend on."""
-    return split_dead_time(prune(g, states=True)).core
+    return split_dead_time(prune(g, states=True), shorten=shorten).core
 
 
 def split_paths(g: Lft) -> tuple[Array, Lft]:

@@ -72,11 +72,16 @@ class Mesh:
             return None
         centres, steps = _CENTRE_AND_STEP.dot(np.array(fresh).T)
         found = expand(self._model, self._model.line + centres, steps)
-        if not found.coupling.sum() < _HOPELESS:
+        if not (found.coupling.sum() < self._allowed or self._is_promising(found)):
             return None
         ends = zip(fresh, found.arguments.tolist())
         self.arguments.update(compress(ends, found.is_proven.tolist()))
         return fresh, found
+
+    def _is_promising(self, found: Expansion) -> bool:
+        """Few cells close in on a root, unless it is on the line or M is far from normal."""
+        needed = found.coupling / np.fmax(np.abs(found.pull), 1)
+        return bool(found.coupling.sum() < _HOPELESS and needed.sum() < self._allowed)
 
     def _cut(self, cell: Cell, aim: float, distance: float, least: float, grading: float) -> None:
         """Into `least` parts or more, evenly spaced in ``asinh((omega - aim) / distance)``."""

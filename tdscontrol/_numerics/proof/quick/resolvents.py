@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg.lapack import zgesv, zgetrs
 
 from ...base import Array, inverses_and_arguments, largest_singular_value, solve_each
-from ..enclosure import TURN_ERROR, frobenius
+from ..enclosure import STRICTLY_BELOW_ONE, TURN_ERROR, frobenius
 from .basis import Basis, leading_identity
 from .expansion import Expansion, Reach, are_tame
 
@@ -32,6 +32,7 @@ class Resolvents:
         (rows, columns), self._flat = basis.shape, basis.flat
         self._states = slice(0, basis.n * (columns + 1), columns + 1)
         self._inner = leading_identity(rows, columns, basis.size)
+        self._below_one = STRICTLY_BELOW_ONE * self._inner[: basis.size, : basis.size]
         self._magnitudes, norms = basis.magnitudes, basis.norms
         if line:
             largest = np.exp(line * self._rates)
@@ -106,7 +107,7 @@ class Resolvents:
         sizes, rest = np.abs(E), rests[0] + rests[1]
         N, linear = rest + sizes.sum(axis=1), sizes[:, 1]
         inner = N[:, :k, :k]
-        growth = np.abs(solve_each(self._inner[:k, :k] - inner))  # the sum of the powers of N11
+        growth = np.abs(solve_each(self._below_one - inner))  # the sum of the powers of N11
         x = growth.sum(axis=2)
         is_contraction = (np.vecdot(inner, x[:, None]) < x).all(axis=1)
 
