@@ -10,6 +10,7 @@ from pytest import approx
 from scipy import signal
 
 import tdscontrol as ct
+from tdscontrol._numerics.base import resolve
 from tdscontrol._numerics.evaluation import Pencil
 from tdscontrol._numerics.norms.far_energy import energy_with_series
 
@@ -326,3 +327,16 @@ def test_series_does_not_skip_a_faint_resonance_far_out():
     B, C, delayed = np.diag([1, 1e-4, 1e-4]), np.eye(3), np.diag([-0.5, 0, 0])
     sys = ct.DelayStateSpace(A, B, C, A_delayed=[(1, delayed)])
     assert ct.norm(sys, 2) ** 2 == approx(delayed_lag_energy(-1, -0.5, 1) + 1e-5, rel=1e-8)
+
+
+def test_quadrature_gives_up_on_noise_but_not_on_a_faint_ripple():
+    rng, calls = np.random.default_rng(0), []
+
+    def noisy(x):
+        calls.append(len(x))
+        return 1 + 1e-6 * rng.normal(size=len(x))
+
+    found = resolve(noisy, np.array([1.0, 2.0]), rtol=1e-9)
+    assert abs(found.integral() - 1) < found.error < 1e-5 and sum(calls) < 10_000
+    found = resolve(lambda x: 1 + 1e-6 * np.cos(2e4 * x), np.array([0.0, 1.0]), rtol=1e-12)
+    assert found.integral() == approx(1 + 1e-6 * np.sin(2e4) / 2e4, abs=1e-12) and not found.error

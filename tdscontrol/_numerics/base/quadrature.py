@@ -14,7 +14,8 @@ _ALIASED = 100.0  # one that has not must be this much further below the toleran
 _ELLIPSE = 1.3  # its length over that of the panel: 32 nodes then give about nine digits
 _NARROWEST = 1e-13  # relative: no resonance is taken to be narrower
 _FEW_PANELS = 16  # the errors of more than this could add up, so they share the tolerance
-_NOISE, _SHORT = 1e-6, 1e-4  # relative: a rest this small, on a panel this short, may be rounding
+_NUDGE = 1e-5  # of a panel: over such a step, rounding changes a function and no ripple does
+_NOISE_GAIN = 2.0  # about the most that noise adds to a coefficient, over its second differences
 
 
 @lru_cache(maxsize=8)
@@ -99,9 +100,13 @@ def resolve(
         if resolved.all():
             kept.append((middles, halves, values))
             break
-        # Rounding noise does not shrink relative to the function when a panel is halved.
-        noisy = (tails <= _NOISE * areas) & (tails >= inherited * areas / 2) & (inherited < _NOISE)
-        noisy &= halves < _SHORT * np.abs(middles)
+        # Rounding noise does not shrink relative to the function when a panel is halved. That
+        # is hopeless once the panels share the tolerance.
+        noisy = ~resolved & (tails >= inherited * areas / 2) & (len(halves) > _FEW_PANELS)
+        if noisy.any():
+            probes = (array[noisy, :: order // 4] for array in (points, values))
+            noise = _second_differences(function, *probes, _NUDGE * halves[noisy, None])
+            noisy[noisy] = series[noisy, -3:].max(axis=1) <= _NOISE_GAIN * noise
         stuck = ~resolved & (noisy | (halves <= 32 * EPS * np.abs(middles)) | (most_points <= 0))
         done = resolved | stuck
         kept.append((middles[done], halves[done], values[done]))
@@ -112,3 +117,11 @@ def resolve(
     middles, halves, values = (np.concatenate(part) for part in zip(*kept))
     ordered = np.argsort(middles)
     return Panels(middles[ordered], halves[ordered], values[ordered], float(error))
+
+
+def _second_differences(
+    function: Callable[[Array], Array], points: Array, values: Array, steps: Array
+) -> Array:
+    """The largest in each row."""
+    beside = function(np.array([points - steps, points + steps]).ravel())
+    return np.abs(beside.reshape(2, *points.shape).sum(axis=0) - 2 * values).max(axis=1)

@@ -35,7 +35,8 @@ _FEW_TERMS = 50  # more are summed faster in one array than one by one
 
 
 def dense(matrix: Matrix) -> Array:
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+    is_sparse = not isinstance(matrix, np.ndarray) and sparse.issparse(matrix)  # the quicker order
+    return matrix.toarray() if is_sparse else matrix
 
 
 @dataclass(frozen=True, eq=False)
