@@ -86,7 +86,7 @@ def continuous_norm(sys: DelayStateSpace | control.StateSpace, request: Request)
     spectrum = spectrum_of(sys)
     is_whole = _keeps_its_form(spectrum.pencil, request.p)
     pencil = spectrum.pencil if is_whole else _core(spectrum.pencil)
-    is_plain = request.p != 2 and request.band is None and not request.is_published
+    is_plain = request.p != 2 and request.band in (None, (0, np.inf)) and not request.is_published
     quick = quick_peak(pencil, request.tol) if is_plain and not len(spectrum.false_roots) else None
     if quick and is_whole and not quick.unstable:
         return request.result(quick.estimate, stable=True)

@@ -10,7 +10,7 @@ from .._model.validation import as_number, as_order
 from .._numerics.base import PROMISED, Estimate, StabilityWarning, warn
 from .._numerics.bounds import high_frequency_gain
 from .._numerics.large import LargeSpectrum, large_peak_gain, large_pseudospectral_abscissa
-from .._numerics.norms import Perturbation, peak_gain, pseudospectral_abscissa
+from .._numerics.norms import Perturbation, peak_gain, pseudospectral_abscissa, quick_peak
 from .._numerics.proof import widened
 from .._numerics.roots import Spectrum
 from . import papers
@@ -214,7 +214,8 @@ def _resolvent_peak(model: DelayStateSpace, spectrum: Spectrum) -> tuple[Estimat
     stability = spectrum.stability
     report(stability.doubt)
     if stability.stable:
-        peak = peak_gain(spectrum.pencil, hints=stability.frequencies)
+        quick = quick_peak(spectrum.pencil)
+        peak = quick.estimate if quick else peak_gain(spectrum.pencil, hints=stability.frequencies)
         peak = widened(peak, model._given and model._given.resolvent())
         report(peak.doubt and f"the stability radius is in doubt: for the resolvent, {peak.doubt}")
         return peak._replace(certified=peak.certified and stability.certified), True

@@ -14,10 +14,10 @@ _MOST_DENSE_ENTRIES = 10**7  # 80 MB: a larger B, C or D of a sparse model stays
 
 def read_only(matrix: Matrix) -> Matrix:
     if isinstance(matrix, np.ndarray):
-        matrix.setflags(False)
+        matrix.setflags(write=False)
     else:
         for part in matrix.data, matrix.indices, matrix.indptr:
-            part.setflags(False)
+            part.setflags(write=False)
     return matrix
 
 

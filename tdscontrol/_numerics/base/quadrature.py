@@ -104,8 +104,11 @@ def resolve(
         # is hopeless once the panels share the tolerance.
         noisy = ~resolved & (tails >= inherited * areas / 2) & (len(halves) > _FEW_PANELS)
         if noisy.any():
-            probes = (array[noisy, :: order // 4] for array in (points, values))
-            noise = _second_differences(function, *probes, _NUDGE * halves[noisy, None])
+            probes = np.s_[:, :: order // 4]
+            steps = _NUDGE * halves[noisy, None]
+            noise = _second_differences(
+                function, points[noisy][probes], values[noisy][probes], steps
+            )
             noisy[noisy] = series[noisy, -3:].max(axis=1) <= _NOISE_GAIN * noise
         stuck = ~resolved & (noisy | (halves <= 32 * EPS * np.abs(middles)) | (most_points <= 0))
         done = resolved | stuck
