@@ -37,9 +37,9 @@ def count_right_of(basis: Basis, line: float, near: Array) -> tuple[int, Array] 
     mesh = Mesh(model, near.tolist())
     while examined := mesh.examine():
         cells, found = examined
-        for cell, coupling, pull in zip(cells, found.coupling.tolist(), found.pull.tolist()):
+        for row, cell in enumerate(cells):
             if cell not in mesh.arguments:
-                mesh.split_unproven(cell, coupling, pull)
+                mesh.split_unproven(cell, found, row)
     if not all(map(mesh.arguments.__contains__, mesh.cells)):
         return None
     longest = FREE_PHASE / (model.longest_delay or EPS)

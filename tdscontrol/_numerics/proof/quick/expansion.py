@@ -19,7 +19,9 @@ class Expansion(NamedTuple):
 
     is_proven: Array
     arguments: Array  # of det M at both ends, to within less than a right angle
-    coupling: Array  # roughly the spectral radius of N11; like `pull`, it only guides the next cut
+    # These three only guide the next cut.
+    coupling: Array  # roughly the spectral radius of N11
+    steepness: Array  # the square of that for its linear part alone
     pull: Array  # about -1 / t at the nearest root
     series: Array = _NO_PORTS
     rest: Array = _NO_PORTS

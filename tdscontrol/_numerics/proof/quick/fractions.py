@@ -76,7 +76,7 @@ class Fractions:
         left, right = self._squares @ np.square(largest).T
         constant = largest @ self._rounding + self._error * np.sqrt(left * right)
         none = np.zeros(cells)
-        return Expansion(none == 0, none, none, none, series, cubic + constant, constant)
+        return Expansion(none == 0, none, none, none, none, series, cubic + constant, constant)
 
 
 def _lengths(rows: Array) -> Array:

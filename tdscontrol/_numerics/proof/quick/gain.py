@@ -119,8 +119,7 @@ class GainCover:
                 excess, room = self._bounds[cell] - self._heights[cell], level - self._heights[cell]
                 mesh.split(cell, (abs(excess) / max(room, self._gap * level)) ** (1 / _ORDER))
             else:
-                row = self._rows[cell]
-                mesh.split_unproven(cell, found.coupling.item(row), found.pull.item(row))
+                mesh.split_unproven(cell, found, self._rows[cell])
         for peak in peaks:
             mesh.centre_on(*peak)
         return True

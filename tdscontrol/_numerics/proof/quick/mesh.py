@@ -13,7 +13,7 @@ import numpy as np
 from ...base import EPS, Array
 from .expansion import Expansion
 from .fractions import Fractions
-from .resolvents import Resolvents
+from .resolvents import FREE_PHASE, Resolvents
 
 Cell = tuple[float, float]
 Model = Resolvents | Fractions
@@ -28,6 +28,7 @@ _EVEN_SHARE = 1 / 60  # of the radius: the first cells are even below that, and 
 _FIRST_PHASE = 0.5  # they also are no wider than this turn of the longest delay
 _COUPLING = 0.9  # what the parts of a cell that failed should come down to
 _MOST_PARTS = 1.5  # over the grading, for a cell that is cut evenly
+_LOUD, _MOST_RIPPLES = 0.8, 30  # a coupling that only following the delays lowers; parts for that
 _PULL = 0.67  # with any less, the nearest root is too far from a cell to aim at
 _AIM_ERROR = 0.03  # of a root's estimate, relative to its distance from the centre of the cell
 _FAR = 10.0  # widths: an aim this far off leaves the parts of a cell even
@@ -103,11 +104,17 @@ class Mesh:
         """Into even parts: more than seem to be `needed`, if cells are cheap."""
         self._cut(cell, cell[0], _FAR * (cell[1] - cell[0]), self._parts(needed), self._grading)
 
-    def split_unproven(self, cell: Cell, coupling: float, pull: complex) -> None:
-        """More finely towards a root, if `pull` shows one within the cell."""
+    def split_unproven(self, cell: Cell, found: Expansion, row: int) -> None:
+        """So as to follow the delays, if they are loud; or more finely towards a root."""
+        coupling, pull = found.coupling.item(row), found.pull.item(row)
+        centre, half = (cell[0] + cell[1]) / 2, (cell[1] - cell[0]) / 2
+        phase = half * self._model.longest_delay
+        if phase > FREE_PHASE and coupling - found.steepness.item(row) ** 0.5 > _LOUD:
+            parts = min(phase / _FIRST_PHASE, _MOST_RIPPLES)
+            return self._cut(cell, centre, _FAR * half, parts, _COARSE)
         if not _PULL < abs(pull) < _HOPELESS:
             return self.split(cell, coupling / _COUPLING)
-        centre, half, root = (cell[0] + cell[1]) / 2, (cell[1] - cell[0]) / 2, -1 / pull
+        root = -1 / pull
         distance = half * (abs(root.imag) + _AIM_ERROR * abs(root))
         parts = self._parts(coupling / abs(pull) / _COUPLING)
         self._cut(cell, abs(centre + half * root.real), distance, parts, _COARSE)

@@ -117,9 +117,9 @@ class Resolvents:
         square, coupling = _trace_of_square(E[:, 1, :k, :k]), _trace_of_square(inner)
         arguments = traces.imag.dot(_AT_THE_ENDS) + (at_centre - 0.5 * square.imag)[:, None]
         thrice = (growth - inner + 3 * rest[:, :k, :k]).trace(0, 1, 2) + 0.5 * coupling
-        thrice -= 1.5 * _trace_of_square(linear[:, :k, :k])
+        thrice -= 1.5 * (of_slope := _trace_of_square(linear[:, :k, :k]))
         is_proven = is_contraction & (thrice < 3 * TURN_ERROR + k)
-        roots = is_proven, arguments, np.sqrt(coupling), square / traces[:, 1]
+        roots = is_proven, arguments, np.sqrt(coupling), of_slope, square / traces[:, 1]
         if not has_ports:
             return Expansion(*roots)
 
