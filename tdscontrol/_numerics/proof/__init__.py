@@ -1,7 +1,8 @@
 """The verifier: it accepts the answers of the searches, or shows where they must go on.
 
 It sees the model as given, and takes nothing from a search but hints on where to cut. All its
-claims follow from the inequality in `enclosure`, applied to the cells of `scalars`.
+claims follow from the inequality in `enclosure`, applied to the cells of `scalars`, or to those of
+`quick`, which is tried first.
 """
 
 from .count import Count, Region, RootCounter, Survey, count_with_gains

@@ -9,12 +9,12 @@ from ...base import ROUNDING, Array
 from ...evaluation import Pencil
 
 
-@lru_cache
+@lru_cache(maxsize=16)
 def leading_identity(rows: int, columns: int, k: int) -> Array:
     return np.eye(rows, columns) * (np.arange(columns) < k)
 
 
-@lru_cache
+@lru_cache(maxsize=16)
 def _blocks(size: int, n: int, k: int) -> Array:
     """Sums over the states, and over the ports."""
     return np.array([np.arange(size) < n, np.arange(size) >= k], float)
@@ -54,9 +54,9 @@ class Basis:
             terms, given = left @ terms @ right, np.abs(left) @ given @ np.abs(right)
             given[-1, :n, :n] += np.abs(left[:n, :n] @ right[:n, :n] - np.eye(n)) / ROUNDING
         self.flat = np.negative(terms.reshape(count, -1), dtype=complex, order="C")
-        self.magnitudes = np.concatenate([np.abs(terms), ROUNDING * given]).reshape(
-            -1, rows * columns
-        )
+        # The size of each term, then the rounding of each, then that of s.
+        magnitudes = np.concatenate([np.abs(terms), ROUNDING * given])
+        self.magnitudes = magnitudes.reshape(2 * count + 1, -1)
 
 
 def _schur_vectors(matrix: Array, n: int) -> tuple[Array, Array]:
