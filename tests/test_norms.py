@@ -11,7 +11,7 @@ from scipy import signal
 
 import tdscontrol as ct
 from tdscontrol._numerics.base import resolve
-from tdscontrol._numerics.evaluation import Pencil
+from tdscontrol._numerics.evaluation import Pencil, Response
 from tdscontrol._numerics.norms.far_energy import energy_with_series
 
 s = ct.tf("s")
@@ -318,7 +318,7 @@ def test_series_for_the_tail_of_the_h2_norm(modes, tol):
         return np.sum(np.abs(np.linalg.inv(characteristic(system, 1j * omega))) ** 2, axis=(1, 2))
 
     pencil = Pencil.of(ct.DelayStateSpace(**system)._given)
-    _, found, error = energy_with_series(pencil, energy, np.zeros(0), tol)
+    _, found, error = energy_with_series(Response(pencil), energy, pencil.open_poles, tol)
     assert abs(found - right) <= error + 1e-13 * right < 1.1 * tol * right
 
 
@@ -340,3 +340,34 @@ def test_quadrature_gives_up_on_noise_but_not_on_a_faint_ripple():
     assert abs(found.integral() - 1) < found.error < 1e-5 and sum(calls) < 10_000
     found = resolve(lambda x: 1 + 1e-6 * np.cos(2e4 * x), np.array([0.0, 1.0]), rtol=1e-12)
     assert found.integral() == approx(1 + 1e-6 * np.sin(2e4) / 2e4, abs=1e-12) and not found.error
+
+
+@pytest.mark.parametrize(
+    ("taps", "spacing", "weight"), [([1, -3, 3, -1], 0.01, 1e6), ([1, -2, 1], 1e-3, 1e9)]
+)
+def test_energy_that_close_delays_hide_until_high_frequency(taps, spacing, weight):
+    """A chain of four lags, with a difference of close delays between each two."""
+    A, delays = -np.eye(4), 0.125 + spacing * np.arange(len(taps))
+    A[0, 3] = 1e-20  # so that the delays lie in a loop
+    terms = [(tau, tap * np.eye(4, k=-1)) for tau, tap in zip(delays, taps)]
+    sys = ct.DelayStateSpace(
+        A, np.eye(4)[:, :1], [[1, 0, 0, 0], [0, 0, 0, weight]], A_delayed=terms
+    )
+    omega = np.linspace(0, 400 / spacing, 400_001)
+    last = weight * (2 * np.sin(omega * spacing / 2)) ** (3 * len(taps) - 3) / (1 + omega**2) ** 2
+    right = 0.5 + np.trapezoid(last**2, omega) / np.pi
+    assert ct.norm(sys, 2) ** 2 == approx(right, rel=2e-8)
+
+
+@pytest.mark.parametrize("rate", [1e-7, 1e-12, 1e-14])
+def test_energy_of_a_very_slow_pole(rate):
+    B, delayed = np.diag([1, (2e-2 * rate) ** 0.5]), np.diag([-0.5, 0])
+    sys = ct.DelayStateSpace(np.diag([-1, -rate]), B, A_delayed=[(1, delayed)])
+    assert ct.norm(sys, 2) ** 2 == approx(delayed_lag_energy(-1, -0.5, 1) + 1e-2, rel=2e-8)
+
+
+@pytest.mark.parametrize("dead_time", [20, 100])
+def test_input_shaper_behind_a_dead_time_still_cancels_its_mode(dead_time):
+    shaper = ct.delay(dead_time) + ct.delay(dead_time + np.pi / 100)
+    assert ct.hinfnorm(shaper * 1e4 / (s * s + 1e4))[0] == approx(2, rel=1e-8)
+    assert ct.norm(shaper * 1e4 / (s * s + 1e4), 2) == approx(np.sqrt(50 * np.pi), rel=1e-8)

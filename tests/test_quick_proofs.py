@@ -194,3 +194,10 @@ def test_gain_whose_powers_leave_the_range_of_floats(into, out):
     value, omega = ct.linfnorm(ct.DelayStateSpace(**scaled))
     assert value / into / out == approx(gain(system, np.array([omega]))[0], rel=1e-10)
     assert value / into / out == approx(SYSTEMS["dense_4_2"]["expect"]["linf"], rel=1e-8)
+
+
+def test_frequency_of_a_nearly_flat_peak_attains_the_bracket():
+    A = [[-29700, 0, 0], [0, 0, 1], [0, -1, -0.1248]]
+    sys = ct.ss(A, [[29700], [0], [1]], [1, 2.04e-9, -3.55e-9], 0)
+    result = ct.norm(sys, np.inf, full_output=True)
+    assert result.lower <= abs(sys(1j * result.frequency)) <= result.upper

@@ -59,6 +59,16 @@ def test_newton_step_from_far_away_is_no_sign_of_convergence():
     assert np.abs(roots + np.exp(-roots - 1)).max(initial=0) < 1e-12
 
 
+def test_search_ends_where_close_roots_merge_and_part_in_turn():
+    a = [1, -4.466142799932129, 0, 1]
+    b = [-1.000000029363207, 0.36776807044299176, -1.5707963267475407, -0.9999999999999432]
+    T = np.array([[1, 0, 1, -1], [0, 1, -1, -1], [1, 0, 2, -2], [-1, 0, -2, 3]])
+    A, delayed = (T @ np.diag(d) @ np.linalg.inv(T).round() for d in (a, b))
+    result = ct.DelayStateSpace(A, A_delayed=[(1, delayed)]).spectral_abscissa(full_output=True)
+    # Rounding of the data moves this nearly double root by about as much as its distance from 0.
+    assert result.lower < 3.37e-7 < result.upper < result.lower + 1e-4
+
+
 def test_multiple_roots_are_repeated():
     double = ct.DelayStateSpace(0, A_delayed=[(1, -1 / np.e)])
     assert_same(double.poles(right_of=-2), [-1, -1], 1e-7)

@@ -85,7 +85,7 @@ def continuous_norm(sys: DelayStateSpace | control.StateSpace, request: Request)
         papers.require_size(as_model(sys), str(request.method), request.N)
     spectrum = spectrum_of(sys)
     is_whole = _keeps_its_form(spectrum.pencil, request.p)
-    pencil = spectrum.pencil if is_whole else _core(spectrum.pencil)
+    pencil = spectrum.pencil if is_whole else _core(spectrum.pencil, shorten=True)
     is_plain = request.p != 2 and request.band in (None, (0, np.inf)) and not request.is_published
     quick = quick_peak(pencil, request.tol) if is_plain and not len(spectrum.false_roots) else None
     if quick and is_whole and not quick.unstable:
@@ -100,6 +100,8 @@ def continuous_norm(sys: DelayStateSpace | control.StateSpace, request: Request)
         stability, survey = spectrum.stability_and_survey()
     report(stability.doubt)
     on_axis = np.append(stability.on_axis, on_or_near_axis(spectrum.false_roots))
+    if len(on_axis):  # whether they cancel is judged by the rounding of the delays as given
+        pencil = _core(spectrum.pencil, shorten=False)
     if not (stability.stable or (model._is_formula and _only_cancelled_roots(stability, pencil))):
         if request.p == 2 or request.needs_stability:
             return request.infinite(
@@ -109,7 +111,6 @@ def continuous_norm(sys: DelayStateSpace | control.StateSpace, request: Request)
             request.tell(
                 explain_instability(spectrum, stability) + "; the peak gain is its L-infinity norm"
             )
-    pencil = _core(pencil) if is_whole and len(on_axis) else pencil
     if request.p == 2:
         return _h2(model, pencil, on_axis, stability.frequencies, request, stability.stable)
 
@@ -156,13 +157,13 @@ def _keeps_its_form(pencil: Pencil, p: float) -> bool:
     return bool(np.count_nonzero(terms[0, n:]) and np.count_nonzero(terms[0, :, n:]))
 
 
-def _core(pencil: Pencil) -> Pencil:
+def _core(pencil: Pencil, shorten: bool) -> Pencil:
     g = pencil.lft
     # The ratios of delays matter only where a signal meets them at infinite frequency.
     has_ratios = (
         g.D22.any() or (g.D[: g.p, g.m :].any(axis=0) & g.D[g.p :, : g.m].any(axis=1)).any()
     )
-    core = gain_core(g, shorten=not has_ratios)
+    core = gain_core(g, shorten=shorten and not has_ratios)
     return pencil if core is g else Pencil.of(core)
 
 

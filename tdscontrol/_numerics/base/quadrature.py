@@ -12,7 +12,7 @@ from .linalg import EPS, Array
 _FALLING = 0.1  # the ratio of a series' end to its middle, below which it has converged
 _ALIASED = 100.0  # one that has not must be this much further below the tolerance
 _ELLIPSE = 1.3  # its length over that of the panel: 32 nodes then give about nine digits
-_NARROWEST = 1e-13  # relative: no resonance is taken to be narrower
+_NARROWEST = 1e-13  # relative to its frequency: no resonance is taken to be narrower
 _FEW_PANELS = 16  # the errors of more than this could add up, so they share the tolerance
 _NUDGE = 1e-5  # of a panel: over such a step, rounding changes a function and no ripple does
 _NOISE_GAIN = 2.0  # about the most that noise adds to a coefficient, over its second differences
@@ -55,8 +55,8 @@ def graded_edges(poles: Array, low: float, high: float, widest: float = np.inf) 
 
     The axis is the imaginary one, and both signs of a frequency count.
     """
-    poles = poles[np.abs(poles) > 10 * _NARROWEST * high]
-    places = np.abs(poles.imag) + 1j * np.maximum(np.abs(poles.real), _NARROWEST * high)
+    poles = poles[poles != 0]
+    places = np.abs(poles.imag) + 1j * np.maximum(np.abs(poles.real), _NARROWEST * np.abs(poles))
     edges = [low]
     while edges[-1] < high:
         ahead = places - edges[-1]

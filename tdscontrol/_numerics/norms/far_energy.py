@@ -10,14 +10,17 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base import LARGEST_EXPONENT, Array, graded_edges, resolve
-from ..evaluation import Pencil
+from ..evaluation import Pencil, Response
 
 _MOST_PATHS = 1000  # inputs times pairs of delays: more cost as much as the points that they save
-_FIRST_TRY = 3.0  # radii; the series is compared with the response from half of that on
+_FIRST_TRY = 3.0  # radii: the earliest start of the tail
 _FIRST_PHASE, _LAST_PHASE = 600.0, 6000.0  # past these, a mean over the phases is cheaper
 _PANEL_PHASE = 24.0  # the turn of the longest delay that one panel resolves, with its harmonics
 _MOST_POINTS = 200  # for each first panel: a response that needs more is noisy
 _SPARE, _LEAST_STRIDE = 1.2, 1.5  # on the start that seems to be needed; of one try over the last
+_PROBES = np.linspace(0.6, 1, 16)  # times the start of the tail
+_PHASES = np.random.default_rng(0).uniform(0, 2 * np.pi, (len(_PROBES), 2 + int(_MOST_PATHS**0.5)))
+_PHASES[:, 0] = 0  # of the undelayed term
 
 _TERMS = 10  # of the series in 1 / s
 _POWERS = np.arange(2, _TERMS + 2)
@@ -25,7 +28,7 @@ _POWERS = np.arange(2, _TERMS + 2)
 _J, _K = np.divmod(np.arange(_TERMS**2)[:, None], _TERMS)
 _PRODUCTS = np.where(_J + _K + 2 == _POWERS, 1j ** (_J - _K), 0)
 # The trapezoidal rule on the ray omega = 1 - ix, even in log x between two ends that fall faster.
-_STEP = 0.25
+_STEP, _RAY_ERROR = 0.2, 1e-11
 _U = np.arange(-13.5, 9.5, _STEP)
 _BELOW, _ABOVE = np.exp(-_U - 10), np.exp(_U - 6)
 _X = np.exp(_U - _BELOW + _ABOVE)
@@ -33,13 +36,14 @@ _ON_THE_RAY = (-1j * _STEP * _X * (1 + _BELOW + _ABOVE) * (1 - 1j * _X) ** -_POW
 
 
 def energy_with_series(
-    pencil: Pencil, energy: Callable[[Array], Array], suspects: Array, tol: float
+    response: Response, energy: Callable[[Array], Array], poles: Array, tol: float
 ) -> tuple[float, float, float] | None:
     """The integral of `energy` over positive frequencies: a first estimate, the last, its error.
 
-    `suspects` are about where the roots near the axis lie. None if the series does not apply, or
+    The `poles` are about where the roots near the axis lie. None if the series does not apply, or
     would take over too late.
     """
+    pencil = response.pencil
     n, delayed, span = pencil.n, pencil.terms[1:], pencil.longest_delay
     if not (pencil.size == n > 0 and pencil.is_real and pencil.has_delays):
         return None
@@ -49,7 +53,7 @@ def energy_with_series(
     radius = _radius(pencil.terms[:, :n, :n])
     if not 0 < _FIRST_TRY * radius * span < _FIRST_PHASE:
         return None
-    far, poles = FarEnergy(pencil, radius), np.append(pencil.open_poles, suspects)
+    far = FarEnergy(pencil, radius)
     start, stop, total, first = 0.0, _FIRST_TRY * radius, 0.0, 0.0
     while stop * span < _LAST_PHASE:
         edges = graded_edges(poles, start, stop, _PANEL_PHASE / span)
@@ -57,19 +61,27 @@ def energy_with_series(
             energy, edges, rtol=tol, atol=tol * total, most_points=_MOST_POINTS * len(edges)
         )
         total += panels.integral()
-        estimate = total + far.beyond(stop)
+        tail, error = far.beyond(stop)
+        estimate = total + tail
         if panels.error or not tol * estimate > 0:
             break
-        # The misfit falls as 1 / omega^5, or as 1 / omega^2 while close delays cancel. Either
-        # way, this bounds its integral.
-        is_last = (omega := panels.points) > stop / 2
-        misfit = np.abs(panels.values[is_last] - far(omega[is_last]))
-        error = stop * float((misfit * (omega[is_last] / stop) ** 5).max())
-        first = first or estimate
+        error, first = error + _misfit(far, response, stop), first or estimate
         if error < tol * estimate:
             return first, estimate, error
         start, stop = stop, stop * max(_SPARE * (error / tol / estimate) ** 0.25, _LEAST_STRIDE)
     return None
+
+
+def _misfit(far: "FarEnergy", response: Response, start: float) -> float:
+    """About four times the integral, from `start` on, of what the series leaves out.
+
+    The probes give each delay a phase of its own. With the true phases, paths through close delays
+    would cancel at the probes, and show only further out.
+    """
+    omega, phases = start * _PROBES, _PHASES[:, : len(response.delays)]
+    values = response.direct(1j * omega, np.exp(-1j * phases)).reshape(len(omega), -1)
+    misfit = np.abs(np.vecdot(values, values).real - far(omega, phases[:, 1:]))
+    return start * float((misfit * _PROBES**5).max())
 
 
 def _radius(terms: Array) -> float:
@@ -101,20 +113,27 @@ class FarEnergy:
 
         # A pair of different paths comes twice. The later one is not conjugated, so no lag is < 0.
         earlier, later = np.nonzero(delays[:, None] <= delays)
-        lags = np.concatenate([[0.0], delays, (delays[:, None] + delays).ravel()])
-        first = np.concatenate([np.zeros(len(lags), int), 1 + earlier])
-        second = np.concatenate([np.arange(len(lags)), 1 + later])
-        products = (markov[first] @ markov[second].swapaxes(1, 2)).reshape(len(first), -1)
-        self._weights = (products @ _PRODUCTS) * (1 + (first != second))[:, None]
-        self._lags = lags[second] - lags[first]
+        self._first = np.concatenate([np.zeros(len(markov), int), 1 + earlier])
+        self._second = np.concatenate([np.arange(len(markov)), 1 + later])
+        products = markov[self._first] @ markov[self._second].swapaxes(1, 2)
+        copies = 1 + (self._first != self._second)
+        self._weights = products.reshape(len(copies), -1) @ _PRODUCTS * copies[:, None]
+        self._lags = self._of_pairs(delays[None])[0]
 
-    def __call__(self, omega: Array) -> Array:
+    def _of_pairs(self, lags: Array) -> Array:
+        """From rows with a lag, or a phase, for each delay: those of the pairs of paths."""
+        twice = (lags[:, :, None] + lags[:, None]).reshape(len(lags), -1)
+        of_paths = np.concatenate([np.zeros((len(lags), 1)), lags, twice], axis=1)
+        return of_paths[:, self._second] - of_paths[:, self._first]
+
+    def __call__(self, omega: Array, phases: Array) -> Array:
+        """With ``phases[i, k]`` in the place of ``omega[i] * delays[k]``."""
         amplitudes = (self._radius / omega[:, None]) ** _POWERS @ self._weights.T
-        return np.vecdot(np.exp(1j * omega[:, None] * self._lags), amplitudes).real
+        return np.vecdot(np.exp(1j * self._of_pairs(phases)), amplitudes).real
 
-    def beyond(self, start: float) -> float:
-        """The integral from `start` on, along a ray on which no term oscillates."""
-        phases = start * self._lags
+    def beyond(self, start: float) -> tuple[float, float]:
+        """The integral from `start` on, along a ray on which no term oscillates; and its error."""
+        phases, sizes = start * self._lags, start * (self._radius / start) ** _POWERS
         integrals = np.exp(np.maximum(-phases[:, None] * _X, -LARGEST_EXPONENT)) @ _ON_THE_RAY
-        terms = (integrals * self._weights) @ (self._radius / start) ** _POWERS
-        return float(start * (np.exp(-1j * phases) @ terms).real)
+        integral = np.exp(-1j * phases) @ (integrals * self._weights) @ sizes
+        return float(integral.real), _RAY_ERROR * float(np.abs(self._weights).sum(axis=0) @ sizes)

@@ -8,7 +8,7 @@ off cancel, and a mean stands in only after it has reproduced a shell.
 """
 
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs, schur
@@ -48,6 +48,7 @@ _FAR = 1e3  # so far past a frequency or a phase, what falls with it has ended
 _PAST_A_RESONANCE, _PAST_THE_POLES = 1.3, 1.5  # where the shells, and the tail, may start
 _PROBES = 3, 30  # the rounding is measured this far below the first shell
 _BESIDE_A_CELL = 1.3  # widths: about how far from a narrow cell its root lies
+_SLOW = 1e-6  # of the fastest pole: closing in on a slower one is worth a check that it is a root
 _LOUD_RIPPLE = 30  # times the tolerance: a mean would not yet match
 
 
@@ -134,6 +135,13 @@ class _Integral:
     @property
     def allowed(self) -> float:
         return max(self.tol / 5 * self.total, self.floor)
+
+    @cached_property
+    def _open_poles(self) -> Array:
+        """Without the integrators of a loop, which are no roots, and which rounding moves off 0."""
+        poles = self.pencil.open_poles
+        is_slow = np.abs(poles) < _SLOW * max(np.abs(poles).max(initial=0.0), self.pencil.rate)
+        return np.append(poles[~is_slow], [*filter(self.response.is_root, poles[is_slow])])
 
     def exact(self, omega: Array) -> Array:
         return self._energy(self._patched, omega)
@@ -271,7 +279,9 @@ class _Integral:
         self.floor = max(probe.rounding for probe in probes) ** 2 * start
         if all(np.abs(x.value).max() <= ROUNDING_MARGIN * x.rounding for x in probes):
             self.noise = ROUNDING_MARGIN**4 * self.floor
-        body = self.resolve(self.exact, graded_edges(np.append(poles, suspects), 0.0, start))
+        body = self.resolve(
+            self.exact, graded_edges(np.append(self._open_poles, suspects), 0.0, start)
+        )
         self.total, self.error = body.integral(), body.error
         self.total += self.octave(self.exact, start)[0]
         return start, fastest
@@ -281,8 +291,8 @@ class _Integral:
         hints, span = np.unique(hints), self.pencil.longest_delay
         widths = np.diff(hints)
         suspects = (1j * hints[:-1] - _BESIDE_A_CELL * widths)[widths * span < _NARROW_CELL]
-        points_left = self.points_left
-        if found := energy_with_series(self.pencil, self.exact, suspects, self.tol):
+        poles, points_left = np.append(self._open_poles, suspects), self.points_left
+        if found := energy_with_series(self.response, self.exact, poles, self.tol):
             return found
         self.points_left = points_left
         start, fastest = self._body(suspects)

@@ -117,7 +117,7 @@ class _Search:
 
     def _close_in(self, most_phase: float) -> Leading | None:
         """Steps 2 to 4; None if they need more than `most_phase`."""
-        loop = self.loop
+        loop, record = self.loop, -np.inf
         while True:
             line = target = self.target
             count = self._count_at_target(most_phase)
@@ -131,8 +131,10 @@ class _Search:
                 self.clear = line
                 return self._result(line if count.is_proven else np.inf) if line == target else None
             self._find_root_past(line, count)
-            if self.best.real > target:
+            # A root that was found before, and then merged with its neighbour, is no progress.
+            if self.best.real > max(target, record):
                 self.blur = 0.0
+                record = self.target
             elif line != target or not self._widen():
                 return Leading(self.roots, np.inf, "the rightmost root was not found")
 

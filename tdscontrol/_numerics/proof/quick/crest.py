@@ -62,7 +62,9 @@ def crest_of(series: Array, cubic: float = 0.0) -> Crest:
         vectors, gap = vectors * [*(gap**-0.5 for gap in gaps), 1.0], gaps[-1]
         H = (vectors.conj().T @ H @ vectors).reshape(5, -1)
         columns, blocks = np.sqrt(np.square(H[1:].view(float)).dot(_parts(size))).T.tolist()
-        linear, column, crowding = columns[0], sum(columns), sum(blocks) + (gap <= _TIED * top)
+        linear, column, crowding = columns[0], sum(columns), sum(blocks)
+        if gap <= _TIED * top:
+            crowding = math.inf
         crowding_rate = blocks[0] + blocks[1] ** 0.5
     square, slope, bend, third, fourth = H[:, -1].real.tolist()
     if not are_tame(abs(square) ** 0.5):

@@ -4,6 +4,8 @@ In the basis of the computed eigenvectors, ``G = D + C (s - poles - F)^-1 B``, w
 is below the largest of `Modes.errors`.
 """
 
+import math
+
 import numpy as np
 
 from ...base import ROUNDING, Array, largest_singular_value
@@ -38,19 +40,16 @@ class Fractions:
         self._distances, error = np.abs(self.poles.real), float(modes.errors.max())
         self._error = error / (1 - _CLEAR_OF_THE_AXIS)
         self.radius = float(np.abs(self.poles).max()) + error
-        self._ports = np.sqrt(self._squares.sum(axis=1)).tolist()
+        ports = np.sqrt(self._squares.sum(axis=1)).tolist()
         is_clear = error < _CLEAR_OF_THE_AXIS * self._distances.min()
-        self.is_tame = is_clear and are_tame(self.radius, *self._ports)
+        self.is_tame = is_clear and are_tame(self.radius, *ports)
+        limit = float(largest_singular_value(self._D)) if np.count_nonzero(self._D) else 0.0
+        self.reach = Reach(self.radius, limit, math.prod(ports))
         self.cost = 2 + n * (self._D.size + 20) / 500  # of one cell, in about microseconds
 
     @property
     def unstable(self) -> int:
         return int(np.count_nonzero(self.poles.real > 0))
-
-    @property
-    def reach(self) -> Reach:
-        limit = float(largest_singular_value(self._D)) if self._D.any() else 0.0
-        return Reach(self.radius, limit, self._ports[0] * self._ports[1])
 
     def series(self, omega: float, half_width: float) -> Array:
         """That of one cell, without bounds."""
@@ -75,6 +74,7 @@ class Fractions:
         cubic = (largest * nearness * nearness * nearness) @ self._sizes
         left, right = self._squares @ np.square(largest).T
         constant = largest @ self._rounding + self._error * np.sqrt(left * right)
+        constant += ROUNDING * self.reach.limit
         none = np.zeros(cells)
         return Expansion(none == 0, none, none, none, none, series, cubic + constant, constant)
 

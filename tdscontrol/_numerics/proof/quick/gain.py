@@ -8,6 +8,7 @@ import numpy as np
 from ...base import EPS, Array
 from .count import roots_right_of
 from .crest import Crest, crest_of
+from .expansion import Expansion
 from .fractions import Fractions
 from .mesh import Cell, Mesh, Model
 from .resolvents import FREE_PHASE
@@ -35,6 +36,15 @@ class Bracket(NamedTuple):
     unstable: int  # the number of roots right of the axis; none is on it
 
 
+class _Round(NamedTuple):
+    """The cells that were examined last."""
+
+    rows: dict[Cell, int]
+    found: Expansion
+    points: Array  # those of `_HULL`
+    rests: Array  # infinite where a cell is not proven
+
+
 class GainCover:
     """Call `examine` and `refine` in turn. They take hints, and the `bracket` rests on none."""
 
@@ -58,11 +68,14 @@ class GainCover:
         if not (examined := self._mesh.examine()):
             return None
         cells, found = examined
-        self._rows, self._found = dict(zip(cells, range(len(cells)))), found
         points = _HULL @ found.series.reshape(len(cells), 3, -1)
-        self._points = points.reshape(len(cells), len(_HULL), *found.series.shape[2:])
-        self._rests = np.where(found.is_proven, found.rest, np.inf)
-        self._note(cells, _norm_bounds(self._points), self._rests)
+        points = points.reshape(len(cells), len(_HULL), *found.series.shape[2:])
+        rows, rests = (
+            dict(zip(cells, range(len(cells)))),
+            np.where(found.is_proven, found.rest, np.inf),
+        )
+        self._last = _Round(rows, found, points, rests)
+        self._note(cells, _norm_bounds(points), rests)
 
         heights = [0.0, *map(self._heights.__getitem__, self._mesh.cells), 0.0]
         around = zip(self._mesh.cells, heights, heights[1:], heights[2:])
@@ -71,8 +84,8 @@ class GainCover:
         for height, cell in sorted(tops, reverse=True):
             if height <= max(_RIVALS * self._highest_hill, self._reach.limit):
                 break
-            if cell in self._rows and not self._is_done(cell, self._claim):
-                hills += self._hill(cell, self._rows[cell])
+            if cell in rows and not self._is_done(cell, self._claim):
+                hills += self._hill(cell, found, rows[cell])
         return hills
 
     def _note(self, cells: list[Cell], norms: Array, rests: Array) -> None:
@@ -82,9 +95,9 @@ class GainCover:
     def _is_done(self, cell: Cell, level: float) -> bool:
         return self._bounds[cell] <= level or cell in self._crests
 
-    def _hill(self, cell: Cell, row: int) -> list[Hill]:
+    def _hill(self, cell: Cell, found: Expansion, row: int) -> list[Hill]:
         """Bound a cell by its crest. It stays a hill unless that shows the top to be found."""
-        found, omega, half = self._found, (cell[0] + cell[1]) / 2, (cell[1] - cell[0]) / 2
+        omega, half = (cell[0] + cell[1]) / 2, (cell[1] - cell[0]) / 2
         is_proven, rounding = cell in self._mesh.arguments, found.constant.item(row)
         crest = crest_of(found.series[row], found.rest.item(row) if is_proven else 0.0)
         self._highest_hill = max(self._highest_hill, crest.gain)
@@ -105,7 +118,7 @@ class GainCover:
 
         Each of the `peaks`, a frequency and a half-width, becomes a cell.
         """
-        mesh, found, (radius, limit, strength) = self._mesh, self._found, self._reach
+        mesh, last, (radius, limit, strength) = self._mesh, self._last, self._reach
         self._claim = max(self._claim, claim, self._attained)
         level = max(self._claim, _RIVALS * self._highest_hill)  # that hill may be yet to climb
         if not _CLEARLY_BELOW * level > limit:
@@ -119,21 +132,21 @@ class GainCover:
                 excess, room = self._bounds[cell] - self._heights[cell], level - self._heights[cell]
                 mesh.split(cell, (abs(excess) / max(room, self._gap * level)) ** (1 / _ORDER))
             else:
-                mesh.split_unproven(cell, found, self._rows[cell])
+                mesh.split_unproven(cell, last.found, last.rows[cell])
         for peak in peaks:
             mesh.centre_on(*peak)
         return True
 
     def _doubtful(self, level: float) -> list[Cell]:
         """The cells that may exceed a level, by exact norms where the cheap ones were not."""
-        bounds = self._bounds
+        bounds, last = self._bounds, self._last
         cells = [c for c in self._mesh.cells if not bounds[c] <= level and c not in self._crests]
-        loose = [cell for cell in cells if cell in self._rows and bounds[cell] < math.inf]
-        if not loose or min(self._points.shape[2:]) <= 2:
+        loose = [cell for cell in cells if cell in last.rows and bounds[cell] < math.inf]
+        if not loose or min(last.points.shape[2:]) <= 2:
             return cells
-        rows = [self._rows[cell] for cell in loose]
-        squares = np.linalg.eigvalsh(_grams(self._points[rows]))[..., -1]
-        self._note(loose, np.sqrt(squares), self._rests[rows])
+        rows = [last.rows[cell] for cell in loose]
+        squares = np.linalg.eigvalsh(_grams(last.points[rows]))[..., -1]
+        self._note(loose, np.sqrt(squares), last.rests[rows])
         return [cell for cell in cells if not self._is_done(cell, level)]
 
     def bracket(self) -> Bracket | None:

@@ -39,7 +39,9 @@ class Resolvents:
             self._magnitudes = basis.magnitudes * np.concatenate([largest, largest, [1]])[:, None]
             norms = norms * largest
         self.radius = float(norms.sum()) + abs(line) * basis.n**0.5  # bounds A(s) - line
-        self.is_tame = are_tame(self.radius, *basis.port_norms)
+        self.is_tame = are_tame(
+            self.radius, 1 + self.radius * self.longest_delay, *basis.port_norms
+        )
         # The work of one cell, in about microseconds; the numbers are fitted to timings.
         self.cost = 4 + rows * columns * (basis.size + 60 + len(norms)) / 1000
 
@@ -73,7 +75,7 @@ class Resolvents:
         """Cell by cell: its quadratic, and bounds on its cubic and its constant rest."""
         cells, count = len(centres), len(self._rates)
         centres, steps = centres[:, None], steps[:, None]
-        turns, distance = steps * self._rates, np.abs(centres + steps)
+        turns, distance = steps * self._rates, np.abs(centres) + np.abs(steps)
         phases = np.abs(turns)
         is_followed = phases <= FREE_PHASE
         values = np.exp(centres * self._rates) * is_followed
@@ -84,6 +86,8 @@ class Resolvents:
         P[:, 1, self._states] += steps
         rests = np.empty((2, cells, self._flat.shape[1]))
         np.dot(phases * phases * phases * (is_followed / 6), self._magnitudes[:count], rests[0])
+        # In the order of the magnitudes: a delay that is not followed counts whole, and the
+        # rounding of one that is grows with its phase.
         shares = [~is_followed, 1 - distance * self._rates * is_followed, distance]
         np.dot(np.concatenate(shares, axis=1), self._magnitudes, rests[1])
         return P.reshape(cells, 3, *self._shape), rests.reshape(2, cells, *self._shape)
@@ -111,8 +115,9 @@ class Resolvents:
         x = growth.sum(axis=2)
         is_contraction = (np.vecdot(inner, x[:, None]) < x).all(axis=1)
 
-        # log det(I + E11) is the sum of the traces of -(-E11)^j / j, here taken up to t^2. From
-        # j = 3 on, they are below a third of the traces of the powers of N11.
+        # log det(I + E) = tr E - tr E^2 / 2 + ..., whose terms up to t^2 are taken. For Z the
+        # sum of the powers of N, and L its linear part, the others add up to at most
+        # tr rest + (tr N^2 - tr L^2) / 2 + (tr Z - k - tr N - tr N^2) / 3.
         traces = E.reshape(cells, 3, -1).dot(self._inner.ravel())
         square, coupling = _trace_of_square(E[:, 1, :k, :k]), _trace_of_square(inner)
         arguments = traces.imag.dot(_AT_THE_ENDS) + (at_centre - 0.5 * square.imag)[:, None]
