@@ -371,3 +371,14 @@ def test_input_shaper_behind_a_dead_time_still_cancels_its_mode(dead_time):
     shaper = ct.delay(dead_time) + ct.delay(dead_time + np.pi / 100)
     assert ct.hinfnorm(shaper * 1e4 / (s * s + 1e4))[0] == approx(2, rel=1e-8)
     assert ct.norm(shaper * 1e4 / (s * s + 1e4), 2) == approx(np.sqrt(50 * np.pi), rel=1e-8)
+
+
+@pytest.mark.parametrize("link", [1e-30, 1e-120, 1e-300])
+@pytest.mark.parametrize("tau", [0, 0.125])
+def test_faint_link_that_closes_a_chain_changes_no_norm(link, tau):
+    A = link * np.eye(4, k=3) - np.eye(4)
+    sys = ct.DelayStateSpace(
+        A, np.eye(4)[:, :1], np.eye(4)[[0, 3]], A_delayed=[(tau, np.eye(4, k=-1))]
+    )
+    assert ct.norm(sys, 2) ** 2 == approx(1 / 2 + 5 / 32, rel=1e-8)
+    assert ct.norm(sys, np.inf) == approx(2**0.5, rel=1e-8)

@@ -9,6 +9,9 @@ from .linalg import Array
 
 _SHORTEST_CHAIN, _LONGEST_CHAIN = 10, 200
 _MOST_STEPS, _SETTLED = 30, 0.05  # of the logarithms of scales, which end as powers of two
+# Of the diagonal: links are not shrunk much below this. One faint link in a cycle would otherwise
+# take all the others under the rounding of an eigenvalue solver.
+_FAINTEST = 1e-10
 _RIDGE = 1e-9  # a common scale changes nothing, so the Hessian alone is singular
 
 
@@ -17,7 +20,7 @@ def balancing(magnitudes: Array) -> Array:
     graph = np.array(magnitudes, dtype=float)
     if len(graph) < 2:
         return np.ones(len(graph))
-    graph.flat[:: len(graph) + 1] = 0.0
+    graph.flat[:: len(graph) + 1] *= _FAINTEST
     return dgebal(graph, scale=1, permute=0)[3]
 
 
