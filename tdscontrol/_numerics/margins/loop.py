@@ -212,8 +212,9 @@ class Loop(ABC):
     def _closest_up_to(self, reach: float) -> Points:
         distance = self.return_difference
         self.trace.extend(reach)
+        grid = self._fine_grid(reach)  # first, since it refuses too many turns at no cost
         distance.extend(reach)
-        omega = gain_minima(distance, self._fine_grid(reach))
+        omega = gain_minima(distance, grid)
         points = [self._at(omega[omega <= reach])]
         if np.isfinite(self.dcgain) and _starts_rising(distance):
             points.insert(0, self._origin)
