@@ -11,7 +11,7 @@ import pytest
 from numpy.polynomial import polynomial
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_lyapunov
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import brentq, linear_sum_assignment, minimize_scalar
 from scipy.signal import butter, lfilter
 
 import tdscontrol as ct
@@ -340,6 +340,50 @@ def test_poles_and_zeros():
     P = ct.c2d((s + 3) / (s + 1) * delay(2), 1e-3)
     assert_allclose(np.sort(P.poles().real), np.r_[np.zeros(2000), np.exp(-1e-3)])
     assert_allclose(P.zeros(), [3 * np.exp(-1e-3) - 2])
+
+
+def assert_same_points(found, right, atol):
+    distances = np.abs(found[:, None] - right)
+    assert len(found) == len(right) and distances[linear_sum_assignment(distances)].max() <= atol
+
+
+@pytest.mark.parametrize("gain", [0.5, -3.0])
+def test_poles_of_a_loop_round_a_pure_delay(gain):
+    T = ct.feedback(gain * ct.c2d(delay(1), 1e-3))
+    right = complex(-gain) ** 1e-3 * np.exp(2j * np.pi * np.arange(1000) / 1000)
+    assert_same_points(T.poles(), right, 1e-13)
+
+
+@pytest.mark.parametrize("order", [1, 6])
+def test_poles_of_a_long_loop_multiply_to_its_characteristic_polynomial(order):
+    """Eigenvalues miss the poles beside the sampling zeros of the higher order by 0.2."""
+    dt, lag = 5e-3, 1 / (s + 1) ** order
+    poles = ct.feedback(ct.c2d(lag * delay(2), dt)).poles()
+    plant, z = ct.c2d(ct.ss(lag), dt), np.array([0.1j, -0.5, 0.6 + 0.7j, 1.001, -2])
+    right = (z - np.exp(-dt)) ** order * (z**400 + plant(z))
+    assert_allclose(np.exp(np.log(z[:, None] - poles).sum(axis=1)), right, rtol=1e-8)
+    assert np.array_equal(np.sort(poles), np.sort(poles.conj()))
+
+
+@pytest.mark.parametrize("modelled", [2.0, 1.8])
+def test_poles_of_a_sampled_smith_predictor(modelled):
+    dt = 0.01
+    P, model = (ct.c2d(delay(dead) / (5 * s + 1), dt) for dead in (2.0, modelled))
+    C, lag = (ct.c2d(ct.ss(g), dt) for g in (0.5 + 0.2 / s, 1 / (5 * s + 1)))
+    poles = ct.feedback(P * ct.feedback(C, lag - model)).poles()
+    L = ct.tf(C) * ct.tf(lag)
+    num, den = L.num_array[0, 0], L.den_array[0, 0]
+    moved = np.polyadd(den, num)
+    if modelled != 2:
+        late = np.polysub(num, np.r_[num, np.zeros(20)])
+        moved = np.polyadd(np.r_[moved, np.zeros(200)], late)
+    assert_same_points(poles[poles != 0], np.r_[np.roots(moved), [np.exp(-dt / 5)] * 2], 1e-8)
+
+
+def test_poles_of_two_coupled_long_loops():
+    P = ct.c2d(ct.append(delay(0.7) / (s + 1), delay(1.005) / (s**2 + 0.1 * s + 4)), 0.01)
+    T = ct.feedback(P * np.array([[1, 0.2], [0.3, 1]]), np.eye(2))
+    assert_same_points(T.poles(), np.linalg.eigvals(T.A), 1e-7)
 
 
 def test_saved_model_comes_back(tmp_path):

@@ -6,9 +6,10 @@ Here an `Lft` is ``x(t + 1) = A x + B [u; w]``, and its delays count whole sampl
 from .circle import Circle
 from .fraction import has_long_delay, polynomials, realise_fraction
 from .norms import Peak, circle_h2_norm, circle_peak_gain, is_pole
+from .poles import discrete_poles
 from .recursion import Run, simulate
 from .registers import Compact, about_one, about_zero, shared_registers
-from .roots import RootCount, count_roots, discrete_poles
+from .roots import RootCount, count_roots
 
 __all__ = [
     "Circle",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, TooLargeError, graded_eigenvalues
+from ..base import Array, TooLargeError
 from ..systems import Lft, characteristic_factors
 from .circle import Circle, first_arcs, quartered
 from .registers import Compact, about_one
@@ -30,20 +30,6 @@ class RootCount(NamedTuple):
 
 class _RootOnCircle(Exception):
     """Its argument is the angle."""
-
-
-def discrete_poles(g: Lft) -> Array:
-    """Every pole. Delays outside loops add their poles at 0 without any arithmetic."""
-    plain, loops = characteristic_factors(g)
-    blocks = [plain, *(Compact.of(loop).expanded().A for loop in loops)]
-    poles = np.concatenate([_eigenvalues(block) for block in blocks])
-    return np.append(poles, np.zeros(Compact.of(g).order - len(poles)))
-
-
-def _eigenvalues(A: Array) -> Array:
-    """Those near 1 keep their distance from it to full relative accuracy."""
-    shift = 1.0 if np.trace(A) > len(A) / 2 else 0.0
-    return shift + graded_eigenvalues(A - shift * np.eye(len(A)))
 
 
 def count_roots(g: Lft, false_roots: tuple[complex, ...] = ()) -> RootCount:
