@@ -182,6 +182,27 @@ def test_zeros():
         ct.zeros(mixed[0, :])
 
 
+@pytest.mark.parametrize("region", [(-9, 2, -40, 40), (-30, 1, 7, 90), (-4, 300, -70, -2)])
+@pytest.mark.parametrize("kind", ["real", "complex", "twins"])
+def test_region_with_many_roots(kind, region):
+    """Twins are double roots, which the rough models leave to the counts."""
+    rng = np.random.default_rng(1)
+    a, b = rng.normal(size=(2, 6)) + (1j * rng.normal(size=(2, 6)) if kind == "complex" else 0)
+    if kind == "twins":
+        a[0], b[0] = a[1], b[1]
+    Q = np.linalg.qr(rng.normal(size=(6, 6)))[0]
+    sys = ct.DelayStateSpace(Q * a @ Q.T, A_delayed=[(1, Q * b @ Q.T)])
+    right, (left, last, bottom, top) = lambert_roots(a, b, 1), region
+    right = right[(left < right.real) & (right.real < last)]
+    assert_same(ct.poles(sys, region=region), right[(bottom < right.imag) & (right.imag < top)])
+
+
+def test_zeros_far_to_the_right():
+    """There the delay has faded, and they are beside the roots of the polynomial."""
+    found = ct.zeros(((s - 15) * ((s - 90) ** 2 + 400**2) + ct.delay(1)) / (s + 1) ** 4)
+    assert_same(found[found.real > 10], [90 + 400j, 90 - 400j, 15], 1e-8)
+
+
 def scaled(system, factor):
     terms = {
         key: [(factor * t, M) for t, M in system.get(key, ())] for key in ("A_delayed", "neutral")

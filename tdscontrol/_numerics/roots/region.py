@@ -1,5 +1,6 @@
-"""All roots in a rectangle: count, predict, correct, and subdivide until the counts agree."""
+"""All roots in a rectangle: count, predict, correct, and subdivide where some are missing."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,10 @@ from .sets import NO_ROOTS, inside, inside_or_on, with_conjugates
 MOST_ROOTS = 20_000
 _PREDICTOR_PHASE = 10.0  # one model serves a box across half of which a delay turns this far
 _SHARPER = 3.0  # more phase, for the seeds of roots that a first try missed
+# Half the height of a row, and the phases to which its models are accurate: the first mostly serves.
+_ROW_PHASE, _MODEL_PHASES = 6.1, (4.0, 9.0)
+_CROWD = 4  # roots in a row, from which it is worth a model
+_FAINT = 5.0  # the exponent of a delay, past which any model of it gives good seeds
 _TRIES = 8  # halvings of a box that one model should have served
 # Users put the edges on the axes, and so do roots: hence no simple fractions.
 _PADS = 0.0137, 0.0711, 0.313
@@ -58,7 +63,7 @@ class RegionSearch:
         elif count.roots > most:
             raise TooLargeError(f"the region holds {count.roots} roots, over the limit of {most}")
         else:
-            roots = self._search(box, count.roots, _TRIES)
+            roots = self._search(box, count.roots, _TRIES, self._by_rows(box, count.roots))
         is_complete = len(roots) == count.roots
         return Found(inside_or_on(roots, region, scale), is_complete)
 
@@ -68,18 +73,37 @@ class RegionSearch:
         centre = complex(left + right, bottom + top) / 2
         radius = abs(complex(right, top) - centre)
         phase = min(radius * self._span, 2 * _PREDICTOR_PHASE) + extra
-        seeds = inside(self.predict(centre, phase / self._span), box, radius / 4)
-        if self.response.pencil.is_real:
-            seeds = seeds.real + 1j * np.abs(seeds.imag)
-        roots = self.correct(seeds)
+        if left * self._span > _FAINT and phase > _PREDICTOR_PHASE:
+            # A model's false roots lie left of its centre, and so outside the box.
+            centre, phase = complex(left, centre.imag), extra
+        roots = self.correct(self._seeds(centre, phase, box, radius / 4))
         return inside(
             self.correct.with_neighbours(inside(roots, box), roots) if extra else roots, box
         )
 
-    def _search(self, box: Region, count: int, tries: int) -> Array:
+    def _seeds(self, centre: complex, phase: float, box: Region, margin: float) -> Array:
+        seeds = inside(self.predict(centre, phase / self._span), box, margin)
+        return seeds.real + 1j * np.abs(seeds.imag) if self.response.pencil.is_real else seeds
+
+    def _by_rows(self, box: Region, count: int) -> Array:
+        """Where roots are many, rough models along them cost less than further counts."""
         left, right, bottom, top = box
-        roots = NO_ROOTS
-        if count == 0:
+        half, line, roots = _ROW_PHASE / self._span, float(np.clip(0, left, right)), NO_ROOTS
+        is_symmetric = self.response.pencil.is_real and bottom == -top
+        rows = np.arange(0 if is_symmetric else bottom + half, top + half, 2 * half)
+        for phase, row in product(_MODEL_PHASES, rows) if count > _CROWD * len(rows) else ():
+            if len(inside(roots, box)) >= count:
+                break
+            tile = left, right, max(row - half, bottom), min(row + half, top)
+            seeds = self._seeds(complex(line, row), phase, tile, half / 10)
+            roots = self.correct(seeds, roots, most_clusters=0)
+            line = float(np.median(np.append(roots.real[-count // len(rows) :], line)))
+        return roots
+
+    def _search(self, box: Region, count: int, tries: int, known: Array) -> Array:
+        left, right, bottom, top = box
+        roots = inside(known, box) if count else NO_ROOTS
+        if len(roots) == count:
             return roots
         is_small = np.hypot(right - left, top - bottom) / 2 * self._span <= _PREDICTOR_PHASE
         if is_small or count <= 2:
@@ -101,10 +125,10 @@ class RegionSearch:
                 cut = bottom + fraction * (top - bottom)
                 first, second = (left, right, bottom, cut), (left, right, cut, top)
             if (share := self.counter.inside(first).roots) is not None:
-                roots = self._search(first, share, tries)
+                roots = self._search(first, share, tries, known)
                 if first[2] == box[2]:
-                    return np.append(roots, self._search(second, count - share, tries))
+                    return np.append(roots, self._search(second, count - share, tries, known))
                 # Mirroring the upper part makes the pairs exact.
-                upper = self._search(second, (count - share) // 2, tries)
+                upper = self._search(second, (count - share) // 2, tries, known)
                 return np.append(roots, with_conjugates(upper))
         return roots
