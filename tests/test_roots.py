@@ -203,6 +203,47 @@ def test_zeros_far_to_the_right():
     assert_same(found[found.real > 10], [90 + 400j, 90 - 400j, 15], 1e-8)
 
 
+def ring_of_agents(n, own, skew=1.0):
+    """Its Laplacian in other coordinates, and the eigenvalues of that."""
+    T = np.random.default_rng(0).normal(size=(n, n)) + 4 * np.eye(n)
+    laplacian = own * np.eye(n) - np.roll(np.eye(n), 1, 0) - skew * np.roll(np.eye(n), -1, 0)
+    turns = np.exp(2j * np.pi * np.arange(n) / n)
+    return T @ laplacian @ np.linalg.inv(T), own - turns - skew / turns
+
+
+@pytest.mark.parametrize("skew", [1.0, 0.5, 0.5j])
+def test_delay_margin_of_a_ring_of_agents(skew):
+    laplacian, modes = ring_of_agents(40, 2.2, skew)
+    sys = ct.DelayStateSpace(0 * laplacian, A_delayed=[(1, -laplacian)])
+    right = np.min((np.pi / 2 - np.abs(np.angle(modes))) / np.abs(modes))
+    assert ct.stable_delay_intervals(sys, 3) == [(0, approx(right, rel=1e-9))]
+
+
+def test_consensus_has_no_stable_delay_in_any_coordinates():
+    laplacian = ring_of_agents(12, 2.0)[0]
+    sys = ct.DelayStateSpace(0 * laplacian, A_delayed=[(1, -laplacian)])
+    assert ct.stable_delay_intervals(sys, 3) == []
+
+
+@pytest.mark.parametrize("unlike", [0, 1e-10, 1e-5])
+def test_windows_of_a_network_whose_agents_are_nearly_alike(unlike):
+    stiffness = np.diag(2 + unlike * np.arange(5))
+    A = np.block([[np.zeros((5, 5)), np.eye(5)], [-stiffness, 0.02 * np.eye(5)]])
+    gains = np.kron([[0, 0], [0.02, 0]], ring_of_agents(5, 20.0)[0])
+    system = {"A": A, "A_delayed": [(1, gains)]}
+    windows = ct.stable_delay_intervals(ct.DelayStateSpace(**system), 7)
+    assert len(windows) == 2
+    for end in np.ravel(windows):
+        assert scaled(system, end).spectral_abscissa() == approx(0, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    "loop", [ct.DelayStateSpace(-1, A_delayed=[(1, -1)]), ct.feedback(ct.delay(1) / (s + 1))]
+)
+def test_roots_that_reach_the_axis_only_at_infinite_delay(loop):
+    assert ct.stable_delay_intervals(loop, 1e4) == [(0, 1e4)]
+
+
 def scaled(system, factor):
     terms = {
         key: [(factor * t, M) for t, M in system.get(key, ())] for key in ("A_delayed", "neutral")

@@ -117,10 +117,24 @@ def _examine(terms: Terms, is_scaled: Array, centres: Array, halves: Array) -> t
     """Whether each box is free of roots, or blurred by rounding; and the variables to cut."""
     scalars = _scalars(terms, is_scaled, centres, halves)
     found = enclose(terms, scalars)
-    holds = contraction(found.bound(), terms.size)[0]
+    N, index = found.bound(), np.arange(terms.size)
+    # Invertibility needs only that the diagonal dominates, wherever in the plane it lies.
+    spare = _distance_from_zero(*found.series[:, :, index, index].swapaxes(0, 1))
+    N[:, index, index] = np.maximum(1 - spare, 0) + (found.slack + found.rounding)[:, index, index]
+    holds = contraction(N, terms.size)[0]
     is_blurred = scalars.is_resolved & (coupling(found.rounding) >= BLURRED)
     turns = halves * [terms.delays[~is_scaled].max(), terms.delays[is_scaled].max()]
     shares = turns / (turns.sum(axis=1, keepdims=True))
     loads = np.column_stack([coupling(np.abs(found.series[:, variable])) for variable in (1, 2)])
     loads = np.nan_to_num(loads + shares * coupling(found.slack)[:, None])
     return holds, is_blurred, loads >= loads.max(axis=1, keepdims=True) / 3
+
+
+def _distance_from_zero(error: Array, first: Array, second: Array) -> Array:
+    """At most that of the parallelogram ``1 + error + x first + y second``, for x, y in [-1, 1].
+
+    Where a path grazes the axis it is thin and passes 0 closely, so a disc round it would hold 0.
+    """
+    turns = np.exp(-1j * np.angle([1 + error, 1j * first, 1j * second]))
+    centre, *sides = (np.abs((turns * part).real) for part in (1 + error, first, second))
+    return np.max(centre - sides[0] - sides[1], axis=0)

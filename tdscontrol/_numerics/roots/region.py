@@ -15,7 +15,7 @@ from .sets import NO_ROOTS, inside, inside_or_on, with_conjugates
 MOST_ROOTS = 20_000
 _PREDICTOR_PHASE = 10.0  # one model serves a box across half of which a delay turns this far
 _SHARPER = 3.0  # more phase, for the seeds of roots that a first try missed
-# Half the height of a row, and the phases to which its models are accurate: the first mostly serves.
+# Half the height of a row, and the phases to which its models are accurate, one after another.
 _ROW_PHASE, _MODEL_PHASES = 6.1, (4.0, 9.0)
 _CROWD = 4  # roots in a row, from which it is worth a model
 _FAINT = 5.0  # the exponent of a delay, past which any model of it gives good seeds
