@@ -196,6 +196,33 @@ def test_rounding_that_defeats_the_tolerance_is_reported():
         ct.norm(sys, np.inf)
 
 
+def unrelated_echoes(count, total):
+    """Delays in parallel, whose gains differ widely and add up to `total` in size."""
+    rng = np.random.default_rng(count)
+    gains = rng.normal(size=count) * 10 ** rng.uniform(-2, 0, count)
+    gains *= total / np.abs(gains).sum()
+    return sum(gain * ct.delay(tau) for gain, tau in zip(gains, rng.uniform(1, 3, count)))
+
+
+@pytest.mark.parametrize("count", [2, 4, 8, 12])
+def test_strong_norm_of_many_echoes_that_barely_decay(count):
+    sys = ct.feedback(1, unrelated_echoes(count, 0.9999))
+    assert ct.norm(sys, np.inf, strong=True) == close(1e4)
+
+
+def test_strong_norm_of_many_taps():
+    taps = unrelated_echoes(100, 3.0)
+    assert ct.norm(taps, np.inf, strong=True) == close(3)
+    few = unrelated_echoes(6, 3.0)
+    assert ct.norm(np.array([[3], [4]]) * few, np.inf, strong=True) == close(15)
+
+
+def test_strong_norm_warns_where_the_phases_are_too_many(monkeypatch):
+    monkeypatch.setattr("tdscontrol._numerics.base.phases._MOST_PHASES", 8)
+    with pytest.warns(ct.AccuracyWarning, match="may be underestimated"):
+        ct.norm(ct.feedback(1, unrelated_echoes(12, 0.9999)), np.inf, strong=True)
+
+
 def test_strong_norm_lets_the_delays_move():
     sys = 1 + ct.delay(1) - ct.delay(2)
     with pytest.warns(ct.StabilityWarning, match="strong norm is larger"):

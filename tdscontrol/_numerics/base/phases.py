@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .diagnostics import warn
 from .linalg import EPS, Array
 
 LARGEST_RATIO = 1000
@@ -18,6 +19,11 @@ _EXACT = 1e-14  # relative: numbers this close differ by rounding
 _FINEST_STEP = 1e-7  # it places the top of a round hill to rounding; a steep one needs less
 _FEW_GENERATORS, _LARGEST_WEIGHT = 3, 12  # of a sum of multiples that is recognised
 _MOST_STEPS = 200
+# Mixed derivatives cost the square of the phases in samples. With more than a few, the axes alone
+# get so many steps first: they suffice except beside a resonance.
+_FEW_PHASES, _MOST_PHASES, _STEPS_ALONG_AXES = 8, 40, 30
+# The lengths, in steps, to which a jump is cut. The phase of a faint term needs a long one.
+_JUMPS = np.array([[2.0], [30.0], [500.0], [1e4]])
 # Samples to a turn, and hills climbed: for one problem, and for each of many.
 _THOROUGH, _BRIEF = (24, 12), (8, 2)
 _MOST_TURNS = 40  # times the square of that density: the most samples
@@ -114,7 +120,7 @@ def torus_maximum(
 ) -> Array:
     """For each problem, the maximum of ``objective(problem, exp(-i multiples @ angles))``.
 
-    A lattice finds the hills, and a pattern search with parabolic steps climbs the highest.
+    A lattice finds the hills, and a pattern search with Newton steps climbs the highest.
     Given a `level`, the search stops once it is clear on which side of it a maximum lies.
     """
     dimension = multiples.shape[1]
@@ -132,7 +138,8 @@ def torus_maximum(
     grid = lattice(
         int(min(np.prod(density * degree.astype(float)), _MOST_TURNS * density**2)), dimension
     )
-    sampled = evaluate(np.arange(problems), np.broadcast_to(grid, (problems, *grid.shape)))
+    everywhere = np.tile(np.exp(-1j * grid @ multiples.T), (problems, 1))
+    sampled = objective(np.arange(problems).repeat(len(grid)), everywhere).reshape(problems, -1)
     if dimension == 1:
         is_hill = (sampled >= np.roll(sampled, 1, 1)) & (sampled >= np.roll(sampled, -1, 1))
         sampled = np.where(is_hill, sampled, -np.inf)
@@ -146,19 +153,19 @@ def torus_maximum(
     problem = np.repeat(np.arange(problems), highest.shape[1])
     angles, value = grid[highest.ravel()], sampled[problem, highest.ravel()]
     step = np.full(len(value), np.pi / len(grid) ** (1 / dimension))
-    compass = np.vstack([np.eye(dimension), -np.eye(dimension)])
     is_steep = np.zeros(len(value), bool)
-    for _ in range(_MOST_STEPS):
+    for taken in range(_MOST_STEPS):
+        if taken in (0, _STEPS_ALONG_AXES):
+            is_mixed = dimension <= (_MOST_PHASES if taken else _FEW_PHASES)
+            axes, pairs = np.eye(dimension), np.triu_indices(dimension * is_mixed, 1)
+            compass = np.kron([[1], [-1]], np.vstack([axes, axes[pairs[0]] + axes[pairs[1]]]))
         shortest = np.where(is_steep, 8 * EPS, _FINEST_STEP)
         live = np.flatnonzero((step * degree.max() > shortest) & np.isfinite(value))
         if not len(live):
             break
         moves = step[live, None, None] * compass
         around = evaluate(problem[live], angles[live, None] + moves)
-        ahead, behind = around[:, :dimension], around[:, dimension:]
-        with np.errstate(all="ignore"):
-            vertex = (ahead - behind) / (2 * np.abs(2 * value[live, None] - ahead - behind))
-        jump = (np.clip(np.nan_to_num(vertex), -2, 2) * step[live, None])[:, None]
+        jump = _to_vertex(around, value[live], pairs) * step[live, None, None]
         moves = np.concatenate([moves, jump], axis=1)
         around = np.hstack([around, evaluate(problem[live], angles[live, None] + jump)])
         is_steep[live] = np.ptp(around, axis=1) > _FINEST_STEP * value[live]
@@ -167,8 +174,28 @@ def torus_maximum(
         angles[live] += moves[chosen] * better[:, None]
         value[live] = np.maximum(value[live], around[chosen])
         moved = np.abs(moves[chosen]).max(axis=1) * better
+        if len(pairs[0]):  # a jump is better aimed from a smaller stencil
+            moved[chosen[1] >= len(compass)] /= _JUMPS[1]
         step[live] = np.clip(moved, step[live] / 8, 2 * step[live])
         if level is not None:
             room = level - value[live]
             step[live[(room < 0) | (room > _OUT_OF_REACH * np.ptp(around, axis=1))]] = 0
+    if problems == 1 and not is_mixed and value.argmax() in live:
+        warn(f"the worst case at high frequency may be underestimated, with {dimension} delays")
     return value.reshape(problems, -1).max(axis=1)
+
+
+def _to_vertex(around: Array, centre: Array, pairs: tuple[Array, ...]) -> Array:
+    """Uphill on a quadratic, from values a step each way along the axes and their `pairs`."""
+    (i, j), size = pairs, around.shape[1] // 2 - len(pairs[0])
+    with np.errstate(all="ignore"):
+        # Beside a resonance, the reciprocal of the square is a quadratic.
+        ahead, behind = np.hsplit(1 - np.fmin((centre[:, None] / around) ** 2, 1 / EPS), 2)
+        slopes, bends = (ahead - behind)[:, :size] / 2, ahead + behind
+        if not len(i):
+            return np.nan_to_num(slopes / np.abs(bends))[:, None].clip(-_JUMPS[0], _JUMPS[0])
+        hessian = bends[:, None, :size] * np.eye(size)
+        hessian[:, j, i] = (bends[:, size:] - bends[:, i] - bends[:, j]) / 2
+        bends, axes = np.linalg.eigh(hessian)
+        along = np.nan_to_num(np.einsum("sij,si->sj", axes, slopes) / np.abs(bends))
+    return along[:, None].clip(-_JUMPS, _JUMPS) @ axes.swapaxes(1, 2)

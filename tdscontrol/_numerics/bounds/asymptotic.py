@@ -4,12 +4,12 @@ The strong abscissa and the strong norm are those of Michiels and Niculescu (Sta
 and Computation for Time-Delay Systems, 2014) and Gumussoy and Michiels (SIMAX 32, 2011).
 """
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
 
-from ..approximation import independent_signals
+from ..approximation import Signals, independent_signals
 from ..base import (
     LARGEST_EXPONENT,
     TINY,
@@ -21,7 +21,7 @@ from ..base import (
     phase_basis,
     torus_maximum,
 )
-from ..evaluation import Response
+from ..evaluation import Pencil, Response
 from ..systems import Lft, characteristic_factors, on_cycle, prune
 
 # The eigenvalues of so many channels are found once for one basic delay, and at every phase if not.
@@ -48,14 +48,19 @@ def high_frequency_gain(g: Lft, strong: bool = False) -> float:
     """The upper limit of the gain; if `strong`, the worst one for arbitrarily close delays."""
     if not g.D[: g.p, g.m :].any() or not g.D[g.p :, : g.m].any():
         return float(largest_singular_value(g.D11))
-    static = prune(_static(g), states=True)
+    static = prune(_static(g), states=True).balanced()
     if strong and any(map(_can_resonate, _difference_loops(static))):
         return np.inf
     response = Response(static)
     delays, terms = response.delays, response.terms
     if response.size == 0 and np.count_nonzero(terms.any(axis=(1, 2))) <= 1:
         return float(largest_singular_value(terms.sum(axis=0)))
+    if response.size > len((signals := independent_signals(static)).rows):
+        response = Response(_over_signals(static, signals))
+        delays, terms = response.delays, response.terms
     multiples = independent_phases(delays) if strong else phase_basis(delays).multiples
+    if terms[0].size == 1 and multiples.shape[1] == len(delays) - 1:
+        return float(np.abs(terms).sum())
 
     def gain(_: Array, factors: Array) -> Array:
         return largest_singular_value(response.direct(np.zeros(len(factors)), factors))
@@ -74,25 +79,44 @@ def high_frequency_gain(g: Lft, strong: bool = False) -> float:
     return limit
 
 
-def _eigenvalue_moduli(loop: Lft) -> Callable[[Array], Array]:
-    """Those of the loop gain, as a function of one factor for each distinct delay."""
-    (delays, group), D = loop.distinct_delays, loop.D22
-    # Delays usually share their signals, and the other eigenvalues are then 0.
-    signals = independent_signals(loop)
-    terms = np.array(
-        [D[signals.rows][:, group == j] @ signals.weights[group == j] for j in range(len(delays))]
-    )
-    return lambda factors: in_batches(
-        lambda f: np.abs(np.linalg.eigvals(np.tensordot(f, terms, 1))), terms[0].size, factors
-    )
+def spectral_radius(matrices: Array) -> Array:
+    """That of each matrix of a stack."""
+    values = matrices[:, 0] if matrices.shape[1] == 1 else np.linalg.eigvals(matrices)
+    return np.abs(values).max(axis=1)
+
+
+def largest_radius(gains: Array, multiples: Array, level: float | None = None) -> Array:
+    """For each i, that of ``sum_k gains[i, k] exp(-i phase_k)`` over a torus of phases."""
+
+    def radius(problem: Array, factors: Array) -> Array:
+        return spectral_radius(np.einsum("sk,skij->sij", factors, gains[problem]))
+
+    return torus_maximum(partial(in_batches, radius, gains[0].size), multiples, len(gains), level)
+
+
+def _over_signals(static: Lft, signals: Signals) -> Pencil:
+    """With one variable for each signal that is delayed, however many delays share it."""
+    (delays, group), size = static.distinct_delays, len(signals.rows)
+    rows = static.D[np.append(static.p + signals.rows, np.arange(static.p))]
+    terms = np.zeros((len(delays) + 1, len(rows), size + static.m), rows.dtype)
+    terms[0] = np.hstack([-np.eye(len(rows), size), rows[:, : static.m]])
+    for j, term in enumerate(terms[1:]):
+        term[:, :size] = rows[:, static.m :][:, group == j] @ signals.weights[group == j]
+    return Pencil(np.append(0.0, delays), terms, 0, size)
+
+
+def _echoes(loop: Lft) -> Array:
+    """The loop gain for each distinct delay, less the eigenvalues that are always 0."""
+    return _over_signals(loop, independent_signals(loop)).terms[1:]
 
 
 def _worst_radius(loop: Lft, sigma: float) -> float:
-    delays, moduli = loop.distinct_delays[0], _eigenvalue_moduli(loop)
-    decay = np.exp(-sigma * delays)
+    delays = loop.distinct_delays[0]
+    gains = _echoes(loop) * np.exp(-sigma * delays)[:, None, None]
+    if gains.shape[1] == 1:
+        return float(np.abs(gains).sum())
     # A phase common to all delays changes no modulus, so the first one stays fixed.
-    multiples = independent_phases(delays)[:, 1:]
-    return float(torus_maximum(lambda _, f: moduli(f * decay).max(axis=1), multiples)[0])
+    return float(largest_radius(gains[None], independent_phases(delays)[:, 1:])[0])
 
 
 def _can_resonate(loop: Lft) -> bool:
@@ -101,7 +125,10 @@ def _can_resonate(loop: Lft) -> bool:
     if radius < 1 - _ROUNDED:
         return False
     count = len(loop.distinct_delays[0])
-    moduli = _eigenvalue_moduli(loop)(np.exp(1j * lattice(_PHASE_SAMPLES, count)))
+    factors, gains = np.exp(1j * lattice(_PHASE_SAMPLES, count)), _echoes(loop)
+    moduli = in_batches(
+        lambda part: np.abs(np.linalg.eigvals(np.tensordot(part, gains, 1))), gains[0].size, factors
+    )
     outside = np.sum(moduli > 1, axis=1)
     return bool(
         outside.min() == 0 or np.ptp(outside) > 0 or np.abs(moduli - 1).min() < _ON_THE_CIRCLE

@@ -6,7 +6,6 @@ system near its high-frequency limit, the worst case over the phases is sampled 
 smooth envelope without the ripples of the true gain.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +24,7 @@ from ..base import (
 )
 from ..evaluation import Response
 from ..systems import Lft
-from .asymptotic import high_frequency_gain
+from .asymptotic import high_frequency_gain, largest_radius, spectral_radius
 from .level_set import between, hamiltonian_eigenvalues, near_axis
 
 # Bands are measured by the phase that the longest delay turns through across them.
@@ -160,22 +159,9 @@ def _bands_above(grid: Array, envelope: Array, level: float, is_real: bool) -> l
     return intervals.marked_cells(np.concatenate([[axis[0]], grid, [axis[1]]]), marks)
 
 
-def _envelope(
-    objective: Callable[[Array, Array], Array],
-    multiples: Array,
-    grid: Array,
-    size: int,
-    level: float | None = None,
-    most_work: float = _MOST_ENVELOPE_WORK,
-) -> Array | None:
-    """The worst case at each frequency, or None where that would take too long."""
-    samples = (
-        min(np.prod(8.0 * np.abs(multiples).max(axis=0)), _MOST_SAMPLES)
-        + _CLIMB_SAMPLES * multiples.shape[1]
-    )
-    if len(grid) * samples * (size + 10) ** 3 > most_work:
-        return None
-    return torus_maximum(objective, multiples, len(grid), level)
+def _envelope_work(multiples: Array, grid: Array, size: int) -> float:
+    samples = min(np.prod(8.0 * np.abs(multiples).max(axis=0)), _MOST_SAMPLES)
+    return float(len(grid) * (samples + _CLIMB_SAMPLES * multiples.shape[1]) * (size + 10) ** 3)
 
 
 def loop_gain(g: Lft, signals: Signals, s: Array) -> Array:
@@ -196,24 +182,21 @@ def root_bands(g: Lft, signals: Signals) -> list[Band]:
     grid = np.union1d(_envelope_grid(g), 0.0)
     gains = np.nan_to_num(loop_gain(g, signals, 1j * grid), nan=_AT_A_POLE)
 
-    def radius(point: Array, factors: Array) -> Array:
-        loops = np.einsum("sk,skij->sij", factors, gains[point])
-        return np.abs(np.linalg.eigvals(loops)).max(axis=1)
+    def narrowed(envelope: Array) -> list[Band]:
+        one = _just_below_one(envelope[-1])
+        return intervals.intersection(bands, _bands_above(grid, envelope, one, g.is_real))
 
-    multiples = phase_basis(g.distinct_delays[0]).multiples
-    # With one delay, its phase turns every eigenvalue alike.
-    multiples = multiples if len(multiples) > 1 else multiples[:, :0]
-    envelope = _envelope(
-        lambda *trial: in_batches(radius, gains[0].size, *trial),
-        multiples,
-        grid,
-        gains.shape[-1],
-        1.0,
-    )
-    if envelope is None:
+    # The sizes of the entries give a bound, which one signal with free phases attains.
+    bands = narrowed(spectral_radius(np.abs(gains).sum(axis=1)))
+    multiples, size = phase_basis(g.distinct_delays[0]).multiples, gains.shape[-1]
+    is_free = multiples.shape[1] == len(multiples)
+    # A phase common to all delays turns every eigenvalue alike.
+    multiples = multiples[:, 1:] if is_free else multiples
+    if intervals.width(bands) * g.longest_delay <= worthwhile or (is_free and size == 1):
         return bands
-    one = _just_below_one(envelope[-1])
-    return intervals.intersection(bands, _bands_above(grid, envelope, one, g.is_real))
+    if _envelope_work(multiples, grid, size) > _MOST_ENVELOPE_WORK:
+        return bands
+    return narrowed(largest_radius(gains, multiples, 1.0))
 
 
 class GainBound:
@@ -250,11 +233,11 @@ class GainBound:
         def gain(point: Array, factors: Array) -> Array:
             return largest_singular_value(response.direct(1j * grid[point], factors))
 
+        multiples = phase_basis(response.delays).multiples
         # The tiles that it saves are dearer still.
-        multiples, most_work = phase_basis(response.delays).multiples, 10 * _MOST_ENVELOPE_WORK
-        envelope = _envelope(gain, multiples, grid, response.size, most_work=most_work)
-        if envelope is None:
+        if _envelope_work(multiples, grid, response.size) > 10 * _MOST_ENVELOPE_WORK:
             return None
+        envelope = torus_maximum(gain, multiples, len(grid))
         envelope[-1] = max(envelope[-1], high_frequency_gain(response.system))
         return grid, envelope
 

@@ -17,6 +17,7 @@ from ..systems import Lft
 from .climbing import Summit
 
 _MOST_TILES = 1500
+_PATIENCE = 100  # tiles without a higher peak, in bands that only a higher peak could narrow enough
 _MOST_WORK = 3e11  # the sum of the cubed orders of the eigenproblems
 _NEAR_THE_AXIS = 1e-3  # a peak just short of the level leaves a pair of eigenvalues at this angle
 _WIDE_BANDS = 8  # tiles: so many are worth sampling first, as a higher level narrows them
@@ -37,16 +38,19 @@ def search_tiles(summit: Summit, g: Lft, bands: list[Band]) -> Tiling:
         return Tiling(0, 0.0)
     bound, signals = GainBound(Response(g)), independent_signals(g)
     radius = tile_radius(g.n, signals)
-    bounded_at, work, degree = 0.0, 0.0, 0
-    for _ in range(_MOST_TILES):
+    bounded_at, risen_at, work, degree = 0.0, 0, 0.0, 0
+    for spent in range(_MOST_TILES):
         if summit.is_final:
             return Tiling(degree, 0.0)
         if summit.level > bounded_at * (1 + summit.gap):
-            bounded_at = summit.level
+            bounded_at, risen_at = summit.level, spent
             bands = intervals.intersection(bands, bound.bands(summit.level, summit.omega))
             if intervals.width(bands) > _WIDE_BANDS * radius and _sample(summit, bands, bound):
                 continue
-        if not bands or work > _MOST_WORK:
+        is_hopeless = spent > risen_at + _PATIENCE and (
+            intervals.width(bands) > 2 * radius * (_MOST_TILES - spent)
+        )
+        if not bands or work > _MOST_WORK or is_hopeless:
             break
         tile, centre = _next_tile(bands, radius, g.is_real)
         degrees = degrees_for(signals, tile[1] - centre)
