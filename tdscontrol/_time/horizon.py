@@ -21,6 +21,7 @@ _DECAY = np.log(1000)  # as in python-control
 _MOST_CYCLES = 200  # more cannot be told apart in a plot
 _UNDAMPED_CYCLES = 5
 _RESOLVED_PHASE = 8.0  # of the longest delay: the first harmonic of a loop, and a little more
+_MOST_HISTORY = 400  # states: past that, rougher roots must do, and the simulation corrects them
 _RAMP_DELAYS = 10  # dead times, to show the ramp of an integrator
 _STATIC_HORIZON = 5.0  # python-control's, for a system without a time scale
 _ZERO_ROOT = 1e-9  # of the largest root: a multiple root at 0 is computed as a small cluster
@@ -64,6 +65,7 @@ def _estimated_roots(g: Lft, false_roots: Array) -> Array:
     for loop in loops:
         signals = independent_signals(loop)
         degrees = degrees_for(signals, _RESOLVED_PHASE / loop.longest_delay, least=2)
+        degrees = np.minimum(degrees, max(2, _MOST_HISTORY // len(degrees)))
         with suppress(ValueError):  # the model of a neutral loop at its limit is ill-posed
             found.append(spectral_model(loop, signals, degrees).eigenvalues)
     roots = np.concatenate(found)
