@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import tdscontrol
 
-from . import dense, design, everyday, growth, others
+from . import cliffs, dense, design, everyday, growth, others
 
 TABLES = {
     "scripts": everyday.scripts,
@@ -22,6 +22,7 @@ TABLES = {
     "pid": design.pid,
     "sparse": growth.sparse_model,
     "growth": growth.growth,
+    "cliffs": cliffs.cliffs,
 }
 SLOW_TABLES = {
     "criss-cross": dense.criss_cross,

@@ -103,7 +103,9 @@ WARNINGS = {
         Model(0.25, A_delayed=[(1, -1 / 3)], neutral=[(1, -0.75), (2, 0.5)])
     ),
     "pseudospectral abscissa": lambda: ct.psa(Model(0, A_delayed=[(1, -1 / np.e)]), 1e-18),
-    "may be missed": lambda: ct.stable_delay_intervals(ct.feedback(ct.delay(1) / (s + 1) ** 2), 1e5),
+    "may be missed": lambda: ct.stable_delay_intervals(
+        ct.feedback(ct.delay(1) / (s + 1) ** 2), 1e5
+    ),
 }
 
 
