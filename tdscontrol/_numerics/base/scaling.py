@@ -20,7 +20,13 @@ def balancing(magnitudes: Array) -> Array:
     graph = np.array(magnitudes, dtype=float)
     if len(graph) < 2:
         return np.ones(len(graph))
-    graph.flat[:: len(graph) + 1] *= _FAINTEST
+    diagonal = slice(None, None, len(graph) + 1)
+    graph.flat[diagonal] = 0.0
+    units = dgebal(graph, scale=1, permute=0)[3]
+    if max(listed := units.tolist()) * _FAINTEST < min(listed):
+        return units
+    is_linked = graph.any(axis=0) & graph.any(axis=1)  # the others keep their units
+    graph.flat[diagonal] = _FAINTEST * np.diagonal(magnitudes) * is_linked
     return dgebal(graph, scale=1, permute=0)[3]
 
 
