@@ -37,6 +37,8 @@ def holds(result, right, scale=None):
 HARD = [
     ("first_order_network", 178),  # identical agents, whose poles crowd out the seeds
     ("second_order_network", 420),  # ten roots within 1e-5
+    ("second_order_network", 30334),  # a fivefold root, where the determinant is noisy
+    ("transmission_line", 30124),  # echoes that fade only after thousands of turns
     ("oscillator", 666),  # the boxes of one crossing lie apart
     ("oscillator", 1040),
 ]

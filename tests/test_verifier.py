@@ -14,6 +14,7 @@ from tdscontrol._numerics.evaluation import Pencil
 from tdscontrol._numerics.norms import peak
 from tdscontrol._numerics.proof import GainProof, RootCounter, Terms, patch
 from tdscontrol._numerics.proof.cells import examine
+from tdscontrol._numerics.proof.count import _HalfPlane
 from tdscontrol._numerics.proof.mesh import HIGH_ORDER, Budget
 from tdscontrol._numerics.roots.delay_loop import DelayLoop
 
@@ -154,3 +155,24 @@ def test_count_of_a_cluster_far_from_normal_is_right_or_withheld(order, angle):
     A = np.exp(-1j * angle) * ct.ss(ct.tf([1], np.poly([-0.99] * order), 1)).A
     A = np.linalg.solve(A + np.eye(order), A - np.eye(order))
     assert RootCounter(Pencil.of(ct.DelayStateSpace(A)._lft)).right_of(0.0).roots in (0, None)
+
+
+@pytest.mark.parametrize("gain", [-1.2, -3.0, -9.0 + 2j])
+def test_count_for_diffusion_stops_far_short_of_its_fastest_mode(gain):
+    """The modes of the Laplacian each obey a scalar equation, solved by Lambert's function."""
+    n, step = 40, np.pi / 41
+    A = (np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n)) / step**2 + np.eye(n)
+    rates = (1 - (2 * np.sin(np.arange(1, 7) * step / 2) / step) ** 2)[:, None]
+    roots = rates + lambertw(gain * np.exp(-rates), np.arange(-20, 21))
+    delayed = [(1, gain * np.eye(n))]
+    terms = Terms.of(pencil := pencil_of(A=A, A_delayed=delayed))
+    for line in 0.0, 0.3:
+        half_plane = _HalfPlane(terms, line, np.zeros(0))
+        with np.errstate(all="ignore"):
+            count = half_plane.count(1e7)
+        assert count.roots == np.sum(roots.real > line) and half_plane._reach < 20
+        assert RootCounter(pencil).right_of(line).roots == count.roots
+    omega = np.linspace(-20, 20, 40001)
+    sampled = np.max(1 / np.abs(1j * omega - rates - gain * np.exp(-1j * omega)))
+    found = ct.norm(ct.DelayStateSpace(A, A_delayed=delayed), np.inf, print_warning=False)
+    assert sampled <= found == approx(sampled, rel=1e-3)

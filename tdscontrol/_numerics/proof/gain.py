@@ -189,20 +189,22 @@ class GainProof:
             reach, bound, limit = tail.reach_below(level) if level else (np.inf, np.inf, 0.0)
             if limit > self.lower:
                 self.lower, self.where = limit, np.inf
-            if reach == np.inf and not self._reach:
-                reach = tail.least_reach or 1 / (terms.delays[-1] or 1.0)
-            elif reach == np.inf and len(self._fresh) > 1:
+            needs_boxes = tail.is_too_far(reach) and reach > 3 * self._reach
+            if needs_boxes and not self._reach:
+                reach, bound = tail.least_reach or 1 / (terms.delays[-1] or 1.0), np.inf
+            elif needs_boxes and len(self._fresh) > 1:
                 return None  # boxes are dear, so they wait for the final level
-            elif reach == np.inf:
+            elif needs_boxes:
                 boxes = Budget(tail.terms, allowed := min(self._budget.work, MOST_WORK / 10))
-                bound, limit, too_high_at = tail.cover(self._reach, level, gap, boxes, related=True)
+                cover = tail.cover(self._reach, level, gap, boxes, related=True)
                 self._budget.work -= allowed - boxes.work
-                self._is_stopped = bound == np.inf and not too_high_at
-                if limit > self.lower:
-                    self.lower, self.where = limit, np.inf
-                if too_high_at:
-                    lead = Lead(np.array([too_high_at]), np.array([np.inf]), False)
-                reach = 3 * abs(too_high_at)
+                if cover.limit > self.lower:
+                    self.lower, self.where = cover.limit, np.inf
+                if cover.too_high_at:
+                    lead = Lead(np.array([cover.too_high_at]), np.array([np.inf]), False)
+                if cover.upper < np.inf or cover.too_high_at or reach == np.inf:
+                    self._is_stopped = cover.upper == np.inf and not cover.too_high_at
+                    reach, bound = 3 * abs(cover.too_high_at), cover.upper
             self._reach = reach = max(self._reach, reach)
         for low, high in self._ahead:
             low, high = max(low, -reach), min(high, reach)

@@ -23,11 +23,13 @@ from .enclosure import contraction, coupling, enclose, gain_bound, turn_error
 from .mesh import Budget, in_thirds
 from .metric import Metric, contracting_metric
 from .scalars import Scalars, phases
+from .sector import sector_argument, sector_radius
 from .terms import Terms
 
 _LADDER = 3.0 ** np.arange(6)  # the reaches that are tried in one batch
 _CLEARLY_BELOW = 1 - 1e-3  # any closer to the level, and echoes would keep one cell too far out
 _CELLS_TO_A_TURN = 5  # the fewest in which a phase is followed
+_MOST_PHASE, _WORK_OF_A_SHORT_CUT = 3000.0, 1e5  # the cells for that phase cost about that work
 _MOST_BOXES = 200_000
 
 
@@ -76,9 +78,23 @@ class Tail:
         boxes. If M is invertible for all phases, no eigenvalue of the loop gain crosses the unit
         circle, because a common phase would turn it onto 1. So one look at them settles all.
         """
-        if (reach := self._contracting_reach()) < np.inf or not self._echo_radius() < 1:
+        reach = 2 * self._sector or self._contracting_reach()
+        if not (self.is_too_far(reach) and self._echo_radius() < 1):
             return reach
-        return self.reach_by_boxes(work, related=False)
+        work = work if reach == np.inf else min(work, _WORK_OF_A_SHORT_CUT)
+        return min(reach, self.reach_by_boxes(work, related=False))
+
+    @cached_property
+    def _sector(self) -> float:
+        terms, n = self._whole, self._whole.n
+        if not terms.size == n > 0:
+            return 0.0
+        return sector_radius(terms.matrices[1:, :n, :n], self.sizes, self.least_reach / 2)
+
+    def is_too_far(self, reach: float) -> bool:
+        """Whether boxes may cost less than the cells up to a reach, as for echoes that last."""
+        phase = reach * self._whole.delays[-1]
+        return reach == np.inf or (phase > _MOST_PHASE and self._has_echoes)
 
     def reach_by_boxes(self, work: float, related: bool) -> float:
         """A frequency past which M is invertible on the line; inf if none is found."""
@@ -121,6 +137,9 @@ class Tail:
     def argument(self, reach: float) -> float:
         """Of det M at ``line + i reach``, continued from far right. No root may lie further out."""
         k, point = self.terms.size, complex(self.line, reach)
+        if self._sector:
+            values = self._whole.at(np.array(point))
+            return sector_argument(-np.tensordot(values, self._whole.matrices[:, :k, :k], 1))
         values, u = self._whole.at(np.array(point)), 1 / (1j * reach)
         z, poles = values[1 : 1 + len(self.sizes)], values[1 + len(self.sizes) :]
         weights, products = (

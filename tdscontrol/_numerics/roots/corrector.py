@@ -23,6 +23,8 @@ _SAME = 1e-7  # no two simple roots this close are told apart by Newton's method
 _NEAR = 0.05  # times 1 / delay: a creeping step this short is beside a cluster, not lost
 _SCALES = 1e-3, 1e3  # lengths follow |s| between these multiples of the system's rate
 _SETTLED = 1e-12  # relative: a root that the others move no further has converged
+_ROUGHLY = 1e4  # times the rounding: how far a model may misplace a root
+_TWINS = 1e-3  # of the radius of a local model
 _RECENTRINGS, _MOST_REPULSIONS = 3, 150
 _WELL_INSIDE = 0.6  # of a local model's radius: a cluster further out gets a new centre
 
@@ -57,10 +59,11 @@ class Corrector:
         while len(points) and most_clusters:
             centre, radius, members = self._cluster(points[0])
             roots = np.append(roots[np.abs(roots - centre) > radius], self._upper(members))
-            points, most_clusters = (
-                points[1:][np.abs(points[1:] - centre) > radius],
-                most_clusters - 1,
+            # The disc may have moved away from its point, whose twins would only repeat that.
+            is_new = (np.abs(points - centre) > radius) & (
+                np.abs(points - points[0]) > _TWINS * radius
             )
+            points, most_clusters = points[is_new], most_clusters - 1
         return with_conjugates(roots) if self._is_real else roots
 
     def _upper(self, points: Array) -> Array:
@@ -130,6 +133,8 @@ class Corrector:
         rest = merge_blurred(members[~is_simple], is_root, 1 / self._span)
         if not all(map(is_root, np.unique(rest))):
             rest = self._repelled(members[~is_simple], simple)
+            if not len(rest):  # the determinant is too noisy to improve on the model
+                rest = np.array([s for s in members[~is_simple] if is_root(s, _ROUGHLY)], complex)
             if is_paired and len(rest):
                 # A root that is the nearest to its own conjugate is real.
                 mirrored = np.abs(rest[:, None] - rest.conj())

@@ -40,7 +40,7 @@ _GUESSES, _GUESS_PHASE, _SEED_PHASE = 4, 3.0, 8.0  # a model accurate to the fir
 _MOST_EXPANDED = 40  # further channels, past which boxes cost less than their eigenvalues
 _SHORT_DELAY = 0.1  # in phase, at the rightmost root without delay
 _CHEAP_GUESS = 50  # the order of model up to which it beats the poles without delay
-_DEAR_GUESS = 300  # states, past which a model costs more than the counts that it may save
+_DEAR_GUESS = 600  # the order past which a model costs more than the counts that it may save
 _DETOURS = 0.0, 1.7e-7, 1.7e-4, 1.7e-2, 0.17  # to the left of a line that a root obstructs
 _LOUD = 1.0, 1e3  # loop gains at which delays that do not cancel must show
 _GENERIC = 0.31 + 0.83j  # times a rate: unlikely to be a root
@@ -178,7 +178,7 @@ class DelayLoop(Factor):
         """Some roots, cheaply and without any guarantee."""
         how_many = plenty * _GUESSES + len(self.false_roots)
         g, predict, correct = self.system, self.search.predict, self.search.correct
-        if g.n + 6 * len(predict.signals.rows) > _CHEAP_GUESS:
+        if (order := g.n + 6 * len(predict.signals.rows)) > _CHEAP_GUESS:
             sets = [graded_eigenvalues(g.A + g.B @ g.C), g.eigenvalues]
             seeds = np.concatenate([self.rightmost(seeds, how_many) for seeds in sets])
             # Where the delayed terms move the roots far, the delays reorder them.
@@ -187,7 +187,7 @@ class DelayLoop(Factor):
             if len(seeds) and abs(seeds[0]) * self.span < _SHORT_DELAY:
                 # A model of least degree is then exact enough to tell apart a crowd of roots.
                 seeds = self.rightmost(predict(0.0, 0.0), 2 + len(self.false_roots))
-            elif is_far and g.n <= _DEAR_GUESS:
+            elif is_far and order <= _DEAR_GUESS:
                 seeds = NO_ROOTS
             if len(roots := correct(seeds, patience=5, most_clusters=0)):
                 return roots

@@ -22,6 +22,7 @@ _NARROWER = 4.0 ** -np.arange(6)  # the strips that are tried in turn
 _FEW_ROOTS = 100
 _FEW_PORTS = 8  # their gains add little to the cost of a count
 _SAFETY = 40.0  # a bracket clears the blur of a root by this factor on the worst rounding
+_WIDEST_BLUR = 0.1  # of the time scale: any wider a bracket is worth a warning, whatever the root
 _CLUSTER, _MOST_IN_A_CLUSTER = 0.05, 8  # so few roots this close are a multiple one, mistyped
 
 
@@ -134,8 +135,8 @@ class Spectrum:
             error, doubt = np.inf, f"the abscissa {root.real:.9g} could not be proven"
         elif (
             holder
-            and error > _SAFETY * PROMISED * max(abs(root), rate)
-            and self._is_simple(holder, root)
+            and error > _SAFETY * PROMISED * (size := max(abs(root), rate))
+            and (error > _WIDEST_BLUR * size or self._is_simple(holder, root))
         ):
             doubt = f"rounding leaves the abscissa between {lower:.9g} and {upper:.9g}"
         return Estimate(

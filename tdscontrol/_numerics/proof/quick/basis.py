@@ -42,7 +42,7 @@ class Basis:
 
         # Far out, the algebraic variables are substituted and norms are enough.
         far = terms + terms[:, :, n:k] @ terms[0, n:k] if k > n else terms
-        self.traces, self.direct = far[:, :n, :n].trace(0, 1, 2), far[:, k:, k:]
+        self.A, self.direct = far[:, :n, :n], far[:, k:, k:]
         squares = _blocks(rows, n, k) @ (far * far) @ _blocks(columns, n, k).T
         self.norms, B, C, _ = np.sqrt(squares).reshape(count, 4).T
         self.port_norms = (sum(B.tolist()), sum(C.tolist())) if ports else ()

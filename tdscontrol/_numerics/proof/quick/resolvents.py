@@ -15,6 +15,7 @@ from scipy.linalg.lapack import zgesv, zgetrs
 
 from ...base import Array, inverses_and_arguments, largest_singular_value, solve_each
 from ..enclosure import STRICTLY_BELOW_ONE, TURN_ERROR, frobenius
+from ..sector import sector_argument, sector_radius
 from .basis import Basis, leading_identity
 from .expansion import Expansion, Reach, are_tame
 
@@ -33,17 +34,17 @@ class Resolvents:
         self._states = slice(0, basis.n * (columns + 1), columns + 1)
         self._inner = leading_identity(rows, columns, basis.size)
         self._below_one = STRICTLY_BELOW_ONE * self._inner[: basis.size, : basis.size]
-        self._magnitudes, norms = basis.magnitudes, basis.norms
+        self._magnitudes, largest = basis.magnitudes, np.exp(line * self._rates)
         if line:
-            largest = np.exp(line * self._rates)
             self._magnitudes = basis.magnitudes * np.concatenate([largest, largest, [1]])[:, None]
-            norms = norms * largest
-        self.radius = float(norms.sum()) + abs(line) * basis.n**0.5  # bounds A(s) - line
+        plain = float(largest.dot(basis.norms)) + abs(line) * basis.n**0.5  # bounds A(s) - line
+        self._sector = sector_radius(basis.A, largest, plain)
+        self.radius = self._sector or plain
         self.is_tame = are_tame(
             self.radius, 1 + self.radius * self.longest_delay, *basis.port_norms
         )
         # The work of one cell, in about microseconds; the numbers are fitted to timings.
-        self.cost = 4 + rows * columns * (basis.size + 60 + len(norms)) / 1000
+        self.cost = 4 + rows * columns * (basis.size + 60 + len(largest)) / 1000
 
     @property
     def reach(self) -> Reach:
@@ -56,8 +57,12 @@ class Resolvents:
 
         The squared eigenvalues of a matrix add up to no more than its squared entries (Schur).
         """
-        trace = np.exp(complex(self.line, omega) * self._rates).dot(self._basis.traces).real
-        return self._basis.n * (math.pi / 2 - self.line / omega) + float(trace) / omega
+        n, s, terms = self._basis.n, complex(self.line, omega), self._basis.A
+        delays = np.exp(s * self._rates)
+        if self._sector:
+            return sector_argument(s * np.eye(n) - np.tensordot(delays, terms, 1))
+        trace = float(delays.dot(terms.trace(0, 1, 2)).real)
+        return n * (math.pi / 2 - self.line / omega) + trace / omega
 
     def series(self, omega: float, half_width: float) -> Array:
         """That of one cell of the line, without bounds."""
