@@ -137,3 +137,14 @@ def test_print_shows_the_equations():
 def test_bad_input_names_the_argument(arguments, error, message):
     with pytest.raises(error, match=message):
         DelayStateSpace(**({"A": -np.eye(2)} | arguments))
+
+
+@pytest.mark.parametrize(("leak", "right"), [(0.0, np.inf), (1e-3, 1e3)])
+def test_dc_gain_of_a_large_product(leak, right):
+    """Consensus on a ring has a root at 0 that no factorisation meets exactly."""
+    n = 210
+    A = 0.3 * np.roll(np.eye(n), 1, 0) + 0.7 * np.roll(np.eye(n), -1, 0) - (1 + leak) * np.eye(n)
+    sys = control.ss(A, np.ones((n, 1)), np.ones((1, n)) / n, 0) * DelayStateSpace(
+        control.tf(1, 1), input_delay=1
+    )
+    assert abs(sys.dcgain()) == pytest.approx(right, rel=1e-9)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import get_lapack_funcs
 from scipy.linalg.lapack import zgetrf, zgetri
 
 Array = NDArray[Any]
@@ -16,6 +17,8 @@ ROUNDING_MARGIN = 20.0  # the worst rounding error that is to be expected, over 
 LARGEST_EXPONENT = 300.0  # of a delay, so that its square does not overflow
 _STIFF = 1e-6  # an eigenvalue this much smaller than the largest keeps only ten digits
 _SHARED_FACTORS_FROM = 16  # the order from which one factorisation saves more than a loop costs
+_ESTIMATE_FROM = 200  # the order from which an inverse is dear
+_CLEARLY_REGULAR = EPS**0.5  # a reciprocal condition number that no estimate gets that wrong
 _BATCH_ENTRIES = 2**18  # keeps a batch of matrices within the processor's cache
 
 
@@ -118,10 +121,21 @@ def is_singular(
     if matrix.size == 0:
         return False
     magnitudes = np.abs(matrix) if magnitudes is None else magnitudes
+    if inverse is None and len(matrix) >= _ESTIMATE_FROM:
+        plainest = matrix if matrix.imag.any() else matrix.real
+        if is_clearly_regular(plainest, len(matrix) * magnitudes.max()):
+            return False
     inverse = solve_each(matrix[None])[0] if inverse is None else inverse
     with np.errstate(all="ignore"):
         condition = np.sum(np.abs(inverse).T * magnitudes)
     return not condition * ROUNDING_MARGIN * EPS < 1
+
+
+def is_clearly_regular(matrix: Array, size: float) -> bool:
+    """Whether its inverse is modest beside ``1 / size``, by a cheap estimate."""
+    factorise, estimate = get_lapack_funcs(("getrf", "gecon"), (matrix,))
+    lu, _, failed = factorise(matrix)
+    return not failed and bool(estimate(lu, size)[0] > _CLEARLY_REGULAR)
 
 
 def low_rank_factors(matrix: Array) -> tuple[Array, Array]:

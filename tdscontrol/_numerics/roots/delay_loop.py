@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -41,6 +42,7 @@ _MOST_EXPANDED = 40  # further channels, past which boxes cost less than their e
 _SHORT_DELAY = 0.1  # in phase, at the rightmost root without delay
 _CHEAP_GUESS = 50  # the order of model up to which it beats the poles without delay
 _DEAR_GUESS = 600  # the order past which a model costs more than the counts that it may save
+_GRID_SHIFTS = 1, 0.3 + 1.6j  # times 1 / delay, from the foot of the line
 _DETOURS = 0.0, 1.7e-7, 1.7e-4, 1.7e-2, 0.17  # to the left of a line that a root obstructs
 _LOUD = 1.0, 1e3  # loop gains at which delays that do not cancel must show
 _GENERIC = 0.31 + 0.83j  # times a rate: unlikely to be a root
@@ -174,11 +176,16 @@ class DelayLoop(Factor):
         turns = angle / (np.pi if self.pencil.is_real else 2 * np.pi)
         return Count(count - round(turns), samples=turn.samples, is_proven=False)
 
+    @property
+    def _model_order(self) -> int:
+        """About that of a spectral model for seeds."""
+        return self.system.n + 6 * len(self.search.predict.signals.rows)
+
     def guesses(self, plenty: int = 1) -> Array:
         """Some roots, cheaply and without any guarantee."""
         how_many = plenty * _GUESSES + len(self.false_roots)
         g, predict, correct = self.system, self.search.predict, self.search.correct
-        if (order := g.n + 6 * len(predict.signals.rows)) > _CHEAP_GUESS:
+        if self._model_order > _CHEAP_GUESS:
             sets = [graded_eigenvalues(g.A + g.B @ g.C), g.eigenvalues]
             seeds = np.concatenate([self.rightmost(seeds, how_many) for seeds in sets])
             # Where the delayed terms move the roots far, the delays reorder them.
@@ -187,7 +194,7 @@ class DelayLoop(Factor):
             if len(seeds) and abs(seeds[0]) * self.span < _SHORT_DELAY:
                 # A model of least degree is then exact enough to tell apart a crowd of roots.
                 seeds = self.rightmost(predict(0.0, 0.0), 2 + len(self.false_roots))
-            elif is_far and order <= _DEAR_GUESS:
+            elif is_far and self._model_order <= _DEAR_GUESS:
                 seeds = NO_ROOTS
             if len(roots := correct(seeds, patience=5, most_clusters=0)):
                 return roots
@@ -212,7 +219,7 @@ class DelayLoop(Factor):
 
     def better_guesses(self, line: float, known: Array, accuracy: float) -> Array:
         """The `known` roots, and a few that are likely the rightmost of those right of `line`."""
-        seeds = self._seeds(line, accuracy)
+        seeds = np.concatenate([NO_ROOTS, *self._seeds(line, accuracy)])
         sets = seeds[np.abs(seeds.real - line) < _GUESS_PHASE / self.span], seeds, self._poles(line)
         seeds = np.unique(np.concatenate([self.rightmost(part, _GUESSES) for part in sets]))
         roots = self.search.correct(seeds, known, most_clusters=1)
@@ -266,15 +273,24 @@ class DelayLoop(Factor):
         """Try harder and harder, until `count` roots are found."""
         correct, roots = self.search.correct, known[known.real > line]
         count, omega = counted.roots, counted.samples.imag
-        if count and len(roots) != count and count > self.pencil.size**2 / 4 and len(omega):
-            # Most of these roots are the delay's own, about a full turn of it apart.
+        # Newton's method from a grid comes first if most of the roots are the delay's own, which
+        # are about a full turn of it apart; and from a second grid if a model would be dear.
+        is_dear = self._model_order > _DEAR_GUESS / 2
+        if count and len(omega) and (is_dear or count > self.pencil.size**2 / 4):
             grid = np.arange(omega.min(), omega.max(), np.pi / self.span)[: 4 * count]
-            roots = correct(line + 1 / self.span + 1j * grid, roots, patience=6, most_clusters=0)
-            roots = roots[roots.real > line]
+            for shift in _GRID_SHIFTS[: 1 + is_dear]:
+                if len(roots) != count:
+                    seeds = line + shift / self.span + 1j * grid
+                    roots = correct(seeds, roots, patience=6, most_clusters=0)
+                    roots = roots[roots.real > line]
         for accuracy in ROUGH, SHARP:
-            if len(roots) != count:
-                roots = correct(np.append(self._poles(line), self._seeds(line, accuracy)), roots)
-                roots = roots[roots.real > line]
+            if len(roots) == count:
+                break
+            tiles = chain([self._poles(line)], self._seeds(line, accuracy))
+            for seeds in tiles if is_dear else [np.concatenate([*tiles])]:
+                roots = correct(seeds, roots)
+                if len(roots := roots[roots.real > line]) == count:
+                    break
         if len(roots) != count and count is not None:
             roots = correct.with_neighbours(roots, roots)
             roots = roots[roots.real > line]
@@ -288,28 +304,26 @@ class DelayLoop(Factor):
                 roots = self.search((line, line + reach, -reach, reach)).roots
         return roots
 
-    def _seeds(self, line: float, accuracy: float) -> Array:
+    def _seeds(self, line: float, accuracy: float) -> Iterator[Array]:
         """Approximate roots in the bands, from models that reach `accuracy` times their tiles."""
         predict = self.search.predict
         radius = _WIDER * tile_radius(self.system.n, predict.signals)
-        seeds, bands = [NO_ROOTS], self.bands(line)
+        bands = self.bands(line)
         if not intervals.width(bands) * self.span <= MOST_PHASE:
             bands = intervals.intersection(
                 bands, [(-_SEEDED_PHASE / self.span, _SEEDED_PHASE / self.span)]
             )
         if self.pencil.is_real and bands and bands[0][0] < radius / 2:
             top = min(_WIDER * radius, max(high for low, high in bands if low < _WIDER * radius))
-            seeds.append(predict(line, top * accuracy))
+            yield self._about_right_of(line, predict(line, top * accuracy))
             bands = intervals.difference(bands, [(0.0, top)])
         for low, high in bands:
             edges = np.linspace(low, high, int((high - low) / (2 * radius)) + 2)
             half = (edges[1] - edges[0]) / 2
             for centre in edges[:-1] + half:
                 near = predict(complex(line, centre), half * accuracy)
-                seeds.append(
-                    near[np.abs(near.imag - centre) <= _OVERLAP * half + _SEED_ERROR / self.span]
-                )
-        return self._about_right_of(line, np.concatenate(seeds))
+                is_own = np.abs(near.imag - centre) <= _OVERLAP * half + _SEED_ERROR / self.span
+                yield self._about_right_of(line, near[is_own])
 
     def _poles(self, line: float) -> Array:
         """Those of the delay-free part, which roots outside the bands surround."""

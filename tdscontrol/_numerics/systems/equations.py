@@ -18,6 +18,7 @@ from ..base import (
     Array,
     TooLargeError,
     equilibration,
+    is_clearly_regular,
     is_identity,
     low_rank_factors,
 )
@@ -30,7 +31,6 @@ Matrix = Any  # a dense array or a SciPy sparse array
 Term = tuple[float, Matrix]
 MOST_DENSE_STATES = 3000
 _MOST_FOLDED_ENTRIES = 10**8  # 1.6 GB once they are complex
-_CLEARLY_REGULAR = EPS**0.5  # a reciprocal condition number that no estimate gets that wrong
 _FEW_TERMS = 50  # more are summed faster in one array than one by one
 
 
@@ -241,11 +241,8 @@ class Equations:
 def _factors(term: Array) -> tuple[Array, Array]:
     """`low_rank_factors`, with a short cut for a square part that is clearly of full rank."""
     n = term.shape[1]
-    if len(term) >= n:
-        factorise, condition, norm = get_lapack_funcs(("getrf", "gecon", "lange"), (term,))
-        lu, _, failed = factorise(term[:n])
-        if not failed and condition(lu, norm("1", term[:n]))[0] > _CLEARLY_REGULAR:
-            return term, np.eye(n)
+    if len(term) >= n and is_clearly_regular(term[:n], np.abs(term[:n]).sum(axis=0).max()):
+        return term, np.eye(n)
     return low_rank_factors(term)
 
 
