@@ -39,6 +39,7 @@ HARD = [
     ("second_order_network", 420),  # ten roots within 1e-5
     ("second_order_network", 30334),  # a fivefold root, where the determinant is noisy
     ("transmission_line", 30124),  # echoes that fade only after thousands of turns
+    ("chatter", 76),  # ripples far out, whose aliases look like a series that has ended
     ("oscillator", 666),  # the boxes of one crossing lie apart
     ("oscillator", 1040),
 ]

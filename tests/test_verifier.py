@@ -9,6 +9,7 @@ from pytest import approx
 from scipy.special import lambertw
 
 import tdscontrol as ct
+from stress.judge import draw
 from tdscontrol._numerics import proof as verifier
 from tdscontrol._numerics.evaluation import Pencil
 from tdscontrol._numerics.norms import peak
@@ -16,6 +17,7 @@ from tdscontrol._numerics.proof import GainProof, RootCounter, Terms, patch
 from tdscontrol._numerics.proof.cells import examine
 from tdscontrol._numerics.proof.count import _HalfPlane
 from tdscontrol._numerics.proof.mesh import HIGH_ORDER, Budget
+from tdscontrol._numerics.roots import corrector
 from tdscontrol._numerics.roots.delay_loop import DelayLoop
 
 AXIS = [(0.0, np.inf)]
@@ -176,3 +178,9 @@ def test_count_for_diffusion_stops_far_short_of_its_fastest_mode(gain):
     sampled = np.max(1 / np.abs(1j * omega - rates - gain * np.exp(-1j * omega)))
     found = ct.norm(ct.DelayStateSpace(A, A_delayed=delayed), np.inf, print_warning=False)
     assert sampled <= found == approx(sampled, rel=1e-3)
+
+
+def test_bracket_that_is_wide_beside_a_lesser_root_warns(monkeypatch):
+    monkeypatch.setattr(corrector, "_ROUGHLY", 0.0)  # so that the rightmost cluster is lost
+    with pytest.warns(ct.AccuracyWarning, match="abscissa"):
+        ct.spectral_abscissa(draw("second_order_network", 30334).model)

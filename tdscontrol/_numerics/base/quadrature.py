@@ -92,9 +92,9 @@ def resolve(
         series = np.abs(values @ analysis)
         areas, tails = 2 * halves * series[:, 0], 2 * halves * series[:, -3:].max(axis=1)
         # A series that is small without falling is an aliased ripple, and spoils the integral too.
-        falling = series[:, -3:].max(axis=1) <= _FALLING * series[:, order // 4 : order // 2].max(
-            axis=1
-        )
+        # Aliasing thins out the very last terms, so the whole last quarter must be low.
+        middle = series[:, order // 4 : order // 2].max(axis=1)
+        falling = series[:, -max(3, order // 4) :].max(axis=1) <= _FALLING * middle
         allowed = max(atol, rtol * (total + areas.sum())) / max(1.0, len(halves) / _FEW_PANELS)
         resolved = tails * np.where(falling, 1, _ALIASED * hidden) <= allowed
         if resolved.all():

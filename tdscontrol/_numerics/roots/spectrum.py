@@ -22,7 +22,7 @@ _NARROWER = 4.0 ** -np.arange(6)  # the strips that are tried in turn
 _FEW_ROOTS = 100
 _FEW_PORTS = 8  # their gains add little to the cost of a count
 _SAFETY = 40.0  # a bracket clears the blur of a root by this factor on the worst rounding
-_WIDEST_BLUR = 0.1  # of the time scale: any wider a bracket is worth a warning, whatever the root
+_LOPSIDED = 100.0  # the two sides of a bracket widen by factors of 8 to 64
 _CLUSTER, _MOST_IN_A_CLUSTER = 0.05, 8  # so few roots this close are a multiple one, mistyped
 
 
@@ -133,12 +133,11 @@ class Spectrum:
         is_unboxed = holder and lower == -np.inf
         if self.doubts or is_unboxed or not (certified or is_neutral(self.system)):
             error, doubt = np.inf, f"the abscissa {root.real:.9g} could not be proven"
-        elif (
-            holder
-            and error > _SAFETY * PROMISED * (size := max(abs(root), rate))
-            and (error > _WIDEST_BLUR * size or self._is_simple(holder, root))
-        ):
-            doubt = f"rounding leaves the abscissa between {lower:.9g} and {upper:.9g}"
+        elif holder and error > _SAFETY * PROMISED * (size := max(abs(root), rate)):
+            # A multiple root blurs both sides. A blur far to its right is that of another root.
+            is_lopsided = error > max(_CLUSTER * size, _LOPSIDED * (root.real - lower))
+            if is_lopsided or self._is_simple(holder, root):
+                doubt = f"rounding leaves the abscissa between {lower:.9g} and {upper:.9g}"
         return Estimate(
             root.real, root, root.real, None, error, lower, upper, certified, doubt=doubt
         )
