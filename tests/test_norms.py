@@ -12,6 +12,7 @@ from scipy import signal
 import tdscontrol as ct
 from tdscontrol._numerics.base import resolve
 from tdscontrol._numerics.evaluation import Pencil, Response
+from tdscontrol._numerics.norms import h2
 from tdscontrol._numerics.norms.far_energy import energy_with_series
 
 s = ct.tf("s")
@@ -409,3 +410,12 @@ def test_faint_link_that_closes_a_chain_changes_no_norm(link, tau):
     )
     assert ct.norm(sys, 2) ** 2 == approx(1 / 2 + 5 / 32, rel=1e-8)
     assert ct.norm(sys, np.inf) == approx(2**0.5, rel=1e-8)
+
+
+def test_mean_that_matches_a_shell_by_chance_does_not_stand_in(monkeypatch):
+    """As a short delay grows, its slow ripple takes every phase in the shells."""
+    monkeypatch.setattr(h2, "energy_with_series", lambda *_: None)
+    for tau in np.linspace(0.02, 0.1, 300)[70:81]:
+        terms = [(tau, np.diag([0.03, 0])), (3, np.diag([0, 0.3]))]
+        right = delayed_lag_energy(-1, 0.03, tau) + delayed_lag_energy(-1, 0.3, 3)
+        assert ct.norm(ct.DelayStateSpace(-np.eye(2), A_delayed=terms)) == approx(right**0.5, 5e-9)

@@ -49,6 +49,7 @@ _PAST_A_RESONANCE, _PAST_THE_POLES = 1.3, 1.5  # where the shells, and the tail,
 _PROBES = 3, 30  # the rounding is measured this far below the first shell
 _BESIDE_A_CELL = 1.3  # widths: about how far from a narrow cell its root lies
 _SLOW = 1e-6  # of the fastest pole: closing in on a slower one is worth a check that it is a root
+_TILT = 2.0  # the largest weight in the moment of a shell
 _LOUD_RIPPLE = 30  # times the tolerance: a mean would not yet match
 
 
@@ -233,6 +234,18 @@ class _Integral:
         )
         return rising + falling, panels
 
+    def mismatch(self, first: Integrand, second: Integrand, start: float) -> float:
+        """How far two shells differ. A slow ripple can leave their integrals equal by chance, but
+        not their moments about the middle too."""
+
+        def moment(integrand: Integrand) -> float:
+            low, high = (self.octave(integrand, edge)[2] for edge in (start, 2 * start))
+            rising = low.integral(lambda x: _rising(start)(x) * (x / start - 2))
+            return rising + high.integral(lambda x: (1 - _rising(2 * start)(x)) * (x / start - 2))
+
+        plain = self.shell(first, start)[0] - self.shell(second, start)[0]
+        return max(abs(plain), abs(moment(first) - moment(second)) / _TILT)
+
     def reproduces(self, stand_in: Integrand, width: float, start: float) -> bool:
         """Whether a mean matches the response beside each resonance in the shell at `start`.
 
@@ -312,7 +325,7 @@ class _Integral:
             if (start >= _PAST_THE_POLES * fastest and not is_waiting) or self.points_left <= 0:
                 tail = tail or self.tail(start)
                 mean = _in_frequency(tail)
-                mismatch = abs(self.shell(mean, start)[0] - shell)
+                mismatch = self.mismatch(mean, current, start)
                 beyond = self.resolve(tail, np.array([0, 1 / (4 * start)])).integral()
                 estimate = self.total + self.octave(mean, 2 * start)[1] + beyond
                 first = estimate if first is None else first
@@ -322,7 +335,7 @@ class _Integral:
                     return first, estimate, self.error + tail.error + 2 * mismatch
             if len(panels.halves) >= _MANY_PANELS:
                 error, cheaper = self.error, self.stand_in(_SHORT_LAG / start)
-                if abs(self.shell(cheaper, start)[0] - shell) <= self.allowed:
+                if self.mismatch(cheaper, current, start) <= self.allowed:
                     current, accepted_at = cheaper, start
                 else:
                     self.error = error
