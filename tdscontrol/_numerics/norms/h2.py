@@ -292,9 +292,8 @@ class _Integral:
         self.floor = max(probe.rounding for probe in probes) ** 2 * start
         if all(np.abs(x.value).max() <= ROUNDING_MARGIN * x.rounding for x in probes):
             self.noise = ROUNDING_MARGIN**4 * self.floor
-        body = self.resolve(
-            self.exact, graded_edges(np.append(self._open_poles, suspects), 0.0, start)
-        )
+        edges = graded_edges(np.append(self._open_poles, suspects), 0.0, start)
+        body = self.resolve(self.exact, edges)
         self.total, self.error = body.integral(), body.error
         self.total += self.octave(self.exact, start)[0]
         return start, fastest

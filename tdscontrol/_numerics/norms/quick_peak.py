@@ -16,7 +16,7 @@ from .peak import FINEST_GAP
 _MOST_STEPS = 6
 _SQUARING = 40.0  # a step that rises by r, relative, leaves at most about this times r^2
 _FURTHEST = 3.0  # half-widths from the centre of its cell, past which a climb has lost its hill
-_ROOM = 0.13  # the share of it that the cell of a peak may take, for its rest to be small
+_ROOM = 0.13  # of the widest cell that could be proven: that of a peak needs a small rest too
 _LAST_STEP = 0.1  # half-widths, within which the parabola of a crest stands for the gain
 _AT_ZERO = 1e-3  # of that cell: the gain is even, so a peak this near 0 is at 0
 
@@ -53,9 +53,8 @@ def quick_peak(pencil: Pencil, tol: float = PROMISED) -> QuickPeak | None:
         direct = largest_singular_value(Response(pencil).direct(np.array([1j * omega])))
         value = min(max(direct.item(), lower), upper)
     error = max(upper - value, value - lower)
-    return QuickPeak(
-        Estimate(value, omega, predicted or value, 0, error, lower, upper, True), unstable
-    )
+    estimate = Estimate(value, omega, predicted or value, 0, error, lower, upper, certified=True)
+    return QuickPeak(estimate, unstable)
 
 
 def _climb(model: Model, hill: Hill, gap: float) -> tuple[float, tuple[float, float] | None]:
@@ -68,9 +67,7 @@ def _climb(model: Model, hill: Hill, gap: float) -> tuple[float, tuple[float, fl
         if not abs(omega - hill.omega) < _FURTHEST * half:
             break
         if _SQUARING * crest.rise * crest.rise < gap:
-            return gain, (omega, min(width, omega / 2)) if omega > _AT_ZERO * width else (
-                0.0,
-                width,
-            )
+            is_at_zero = omega <= _AT_ZERO * width
+            return gain, (0.0, width) if is_at_zero else (omega, min(width, omega / 2))
         crest = crest_of(model.series(omega, half))
     return gain, None
