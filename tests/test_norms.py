@@ -346,7 +346,7 @@ def test_series_for_the_tail_of_the_h2_norm(modes, tol):
         return np.sum(np.abs(np.linalg.inv(characteristic(system, 1j * omega))) ** 2, axis=(1, 2))
 
     pencil = Pencil.of(ct.DelayStateSpace(**system)._given)
-    _, found, error = energy_with_series(Response(pencil), energy, pencil.open_poles, tol)
+    found, error = energy_with_series(Response(pencil), energy, pencil.open_poles, tol)
     assert abs(found - right) <= error + 1e-13 * right < 1.1 * tol * right
 
 

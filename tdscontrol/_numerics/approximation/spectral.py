@@ -104,8 +104,9 @@ def degree_for(phase: float) -> int:
 
 def degrees_for(signals: Signals, radius: float, least: int = 1) -> Array:
     """For each signal, the least degree that is accurate at frequencies up to `radius`."""
-    spans, group = np.unique(signals.spans, return_inverse=True)
-    return np.array([max(least, degree_for(radius * span)) for span in spans], int)[group]
+    spans = signals.spans.tolist()
+    degrees = {span: max(least, degree_for(radius * span)) for span in set(spans)}
+    return np.array([degrees[span] for span in spans], int)
 
 
 def tile_radius(n: int, signals: Signals) -> float:

@@ -17,7 +17,7 @@ _FIRST_TRY = 3.0  # radii: the earliest start of the tail
 _FIRST_PHASE, _LAST_PHASE = 600.0, 6000.0  # past these, a mean over the phases is cheaper
 _PANEL_PHASE = 24.0  # the turn of the longest delay that one panel resolves, with its harmonics
 _MOST_POINTS = 200  # for each first panel: a response that needs more is noisy
-_SPARE, _LEAST_STRIDE = 1.2, 1.5  # on the start that seems to be needed; of one try over the last
+_SPARE = 1.1  # on the start that seems to be needed
 _PROBES = np.linspace(0.6, 1, 16)  # times the start of the tail
 _PHASES = np.random.default_rng(0).uniform(0, 2 * np.pi, (len(_PROBES), 2 + int(_MOST_PATHS**0.5)))
 _PHASES[:, 0] = 0  # of the undelayed term
@@ -37,8 +37,8 @@ _ON_THE_RAY = (-1j * _STEP * _X * (1 + _BELOW + _ABOVE) * (1 - 1j * _X) ** -_POW
 
 def energy_with_series(
     response: Response, energy: Callable[[Array], Array], poles: Array, tol: float
-) -> tuple[float, float, float] | None:
-    """The integral of `energy` over positive frequencies: a first estimate, the last, its error.
+) -> tuple[float, float] | None:
+    """The integral of `energy` over positive frequencies, and its error.
 
     The `poles` are about where the roots near the axis lie. None if the series does not apply, or
     would take over too late.
@@ -51,25 +51,28 @@ def energy_with_series(
     if paths > _MOST_PATHS or delayed[:, n:].any() or delayed[:, :, n:].any():
         return None
     radius = _radius(pencil.terms[:, :n, :n])
-    if not 0 < _FIRST_TRY * radius * span < _FIRST_PHASE:
+    first = _FIRST_TRY * radius
+    if not 0 < first * span < _FIRST_PHASE:
         return None
-    far = FarEnergy(pencil, radius)
-    start, stop, total, first = 0.0, _FIRST_TRY * radius, 0.0, 0.0
-    while stop * span < _LAST_PHASE:
-        edges = graded_edges(poles, start, stop, _PANEL_PHASE / span)
+
+    def integral(low: float, high: float, before: float) -> float:
+        edges = graded_edges(poles, low, high, _PANEL_PHASE / span)
         panels = resolve(
-            energy, edges, rtol=tol, atol=tol * total, most_points=_MOST_POINTS * len(edges)
+            energy, edges, rtol=tol, atol=tol * before, most_points=_MOST_POINTS * len(edges)
         )
-        total += panels.integral()
-        tail, error = far.beyond(stop)
-        estimate = total + tail
-        if panels.error or not tol * estimate > 0:
-            break
-        error, first = error + _misfit(far, response, stop), first or estimate
-        if error < tol * estimate:
-            return first, estimate, error
-        start, stop = stop, stop * max(_SPARE * (error / tol / estimate) ** 0.25, _LEAST_STRIDE)
-    return None
+        return np.nan if panels.error else before + panels.integral()
+
+    far, total = FarEnergy(pencil, radius), integral(0.0, first, 0.0)
+    if not tol * total > 0:
+        return None
+    misfit = _misfit(far, response, first)
+    start = first * max(_SPARE * (misfit / tol / total) ** 0.25, 1.0)
+    if not start * span < _LAST_PHASE:
+        return None
+    total = integral(first, start, total) if start > first else total
+    tail, error = far.beyond(start)
+    error += misfit * (first / start) ** 4
+    return (total + tail, error) if error < tol * (total + tail) else None
 
 
 def _misfit(far: "FarEnergy", response: Response, start: float) -> float:

@@ -305,7 +305,7 @@ class _Integral:
         suspects = (1j * hints[:-1] - _BESIDE_A_CELL * widths)[widths * span < _NARROW_CELL]
         poles, points_left = np.append(self._open_poles, suspects), self.points_left
         if found := energy_with_series(self.response, self.exact, poles, self.tol):
-            return found
+            return found[0], *found
         self.points_left = points_left
         start, fastest = self._body(suspects)
         panels = self.octave(self.exact, start)[2]

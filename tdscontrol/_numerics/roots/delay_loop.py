@@ -45,6 +45,7 @@ _DEAR_GUESS = 600  # the order past which a model costs more than the counts tha
 _GRID_SHIFTS = 1, 0.3 + 1.6j  # times 1 / delay, from the foot of the line
 _DETOURS = 0.0, 1.7e-7, 1.7e-4, 1.7e-2, 0.17  # to the left of a line that a root obstructs
 _LOUD = 1.0, 1e3  # loop gains at which delays that do not cancel must show
+_CLEAR = EPS**0.5  # of the entries: a trace so large is no rounding
 _GENERIC = 0.31 + 0.83j  # times a rate: unlikely to be a root
 _SEED_ERROR = 0.1  # times 1 / delay: how far a predicted root may be off
 _HIGHEST_PHASE = EPS**-0.75  # past this, rounding leaves a delay's phase under four digits
@@ -84,6 +85,10 @@ class DelayLoop(Factor):
         Stand large numbers in for them: only rounding may then move the determinant.
         """
         pencil, k = self.pencil, self.pencil.size
+        delayed = pencil.terms[1:, :k, :k]
+        # The trace is a coefficient of the determinant, and usually settles it.
+        if k == pencil.n and np.abs(delayed.trace(0, 1, 2)).max() > _CLEAR * np.abs(delayed).sum():
+            return False
         terms, J = pencil.terms[:, :k, :k], np.diag(np.arange(k) < pencil.n)
         for trial, rate in enumerate(self._rates()):
             undelayed = terms[0] - _GENERIC * rate * J

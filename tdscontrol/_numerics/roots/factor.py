@@ -50,6 +50,8 @@ class Factor:
 
     def modes(self, roots: Array) -> Array:
         """Some of the factor's roots, without the false ones."""
+        if not len(self.false_roots):
+            return roots
         return roots[~matched(roots, self.false_roots, self._blurs)[0]]
 
     def false_right_of(self, line: float) -> int:

@@ -23,7 +23,6 @@ _PHASES = 60.0, 600.0, 6000.0, np.inf  # the rising limits on `DelayLoop.phase_s
 _CHAIN_MARGIN = 3e-9  # times 1 / delay: roots no further right of their chain count as on it
 _FOLLOWED = 1e-4  # likewise: so near many chains, roots are only followed and not counted
 _SMALLEST_SCALE = 1e-3  # times the loop's rate, for a root at or near 0
-_DEAR_CELLS = 12  # the order of M from which cells cost more than the calls of a round
 _CLEARANCE = 50.0
 _CROWD = 12  # roots right of a line, beyond those that the states account for
 _NEAR = 10.0  # times 1 / delay: a climb starts no further left
@@ -86,7 +85,7 @@ class _Search:
             if count.roots == self.loop.false_right_of(self.target):
                 return Leading(NO_ROOTS, self.target)
         self.known = self.loop.guesses()
-        if self.loop.pencil.size >= _DEAR_CELLS and self._is_alone():
+        if self._is_alone():
             return Leading(self.roots, self.target)
         if self.loop.has_long_period and self.loop.chain_limit[1]:
             self.known = follow_chains(self.loop, self.known)

@@ -18,6 +18,8 @@ _INWARDS = 0.27  # no simple fraction, so that evenly spaced roots do not pass f
 
 def rightmost_first(roots: Array) -> Array:
     """By falling real part, then rising frequency; each root just ahead of its conjugate."""
+    if len(roots) < 2:
+        return roots
     roots = np.sort(roots)
     repeat = np.arange(len(roots)) - roots.searchsorted(roots)
     return roots[np.lexsort((-roots.imag, repeat, np.abs(roots.imag), -roots.real))]

@@ -53,7 +53,7 @@ class Spectrum:
         moving = [loop.counter for loop in loops]
         factors = [*(FixedRoots(c) for c in self._counters if c not in moving), *loops]
         unplaced = self.false_roots
-        for factor in factors:
+        for factor in factors if len(unplaced) else ():
             unplaced = factor.take_false_roots(unplaced, is_last=factor is factors[-1])
         return factors
 
