@@ -172,7 +172,13 @@ def test_proof_that_runs_out_of_work_says_so(monkeypatch, call, message):
 @pytest.mark.parametrize(
     ("module", "limit", "value", "call", "message"),
     [
-        (rightmost, "_PHASES", (), lambda: ct.spectral_abscissa(SHOWER), "side by side"),
+        (
+            rightmost,
+            "_PHASES",
+            (),
+            lambda: Model(-9, neutral=[(1, 0.5)]).spectral_abscissa(),
+            "side by side",
+        ),
         (pseudospectrum, "_MOST_RIDGES", 0, lambda: ct.psa(SHOWER, 0.05), "did not settle"),
         (
             h2,
