@@ -419,3 +419,8 @@ def test_mean_that_matches_a_shell_by_chance_does_not_stand_in(monkeypatch):
         terms = [(tau, np.diag([0.03, 0])), (3, np.diag([0, 0.3]))]
         right = delayed_lag_energy(-1, 0.03, tau) + delayed_lag_energy(-1, 0.3, 3)
         assert ct.norm(ct.DelayStateSpace(-np.eye(2), A_delayed=terms)) == approx(right**0.5, 5e-9)
+
+
+def test_h2_norm_with_poles_far_apart_and_far_to_the_left():
+    sys = ct.DelayStateSpace(-np.diag([1, 1e3, 1e10]), A_delayed=[(1, np.diag([-0.5, 0, 0]))])
+    assert ct.norm(sys, 2) ** 2 == approx(delayed_lag_energy(-1, -0.5, 1) + 5e-4, rel=1e-8)

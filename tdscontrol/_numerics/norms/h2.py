@@ -48,7 +48,7 @@ _FAR = 1e3  # so far past a frequency or a phase, what falls with it has ended
 _PAST_A_RESONANCE, _PAST_THE_POLES = 1.3, 1.5  # where the shells, and the tail, may start
 _PROBES = 3, 30  # the rounding is measured this far below the first shell
 _BESIDE_A_CELL = 1.3  # widths: about how far from a narrow cell its root lies
-_SLOW = 1e-6  # of the fastest pole: closing in on a slower one is worth a check that it is a root
+_SLOW = 1e-6  # of the system's rate: a slower pole is checked to be a root before it gets panels
 _TILT = 2.0  # the largest weight in the moment of a shell
 _LOUD_RIPPLE = 30  # times the tolerance: a mean would not yet match
 
@@ -141,7 +141,7 @@ class _Integral:
     def _open_poles(self) -> Array:
         """Without the integrators of a loop, which are no roots, and which rounding moves off 0."""
         poles = self.pencil.open_poles
-        is_slow = np.abs(poles) < _SLOW * max(np.abs(poles).max(initial=0.0), self.pencil.rate)
+        is_slow = np.abs(poles) < _SLOW * self.pencil.rate
         return np.append(poles[~is_slow], [*filter(self.response.is_root, poles[is_slow])])
 
     def exact(self, omega: Array) -> Array:
