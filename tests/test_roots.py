@@ -365,3 +365,12 @@ def test_default_zeros_include_the_rightmost():
     assert ct.zeros(ct.delay(20) + 0.5 * ct.delay(21)).real.max() == approx(-np.log(2))
     assert ct.zeros(1 + 1e-5 * ct.delay(1)).real.max() == approx(np.log(1e-5))
     assert ct.zeros((1 + 1e6 * ct.delay(1)) * (s + 1) / (s + 2))[0].real == approx(np.log(1e6))
+
+
+def test_predictor_is_accurate_on_a_long_platoon():
+    """Unbalanced, its eigenvectors differ by 3^50, and the seeds are off in the third digit."""
+    laplacian = 1.5 * np.eye(100) - np.eye(100, k=-1) - 0.5 * np.eye(100, k=1)
+    laplacian[-1, -1] = 1
+    A, coupling = np.kron(np.eye(100), [[0, 1], [0, 0]]), np.kron(laplacian, [[0, 0], [1, 2]])
+    [loop] = spectrum_of(ct.DelayStateSpace(A, A_delayed=[(0.1, -coupling)])).loops
+    assert loop.search.predict(0.0, 0.0).real.max() == approx(-0.08349864468, abs=1e-8)

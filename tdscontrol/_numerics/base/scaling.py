@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .linalg import Array
 
-_SHORTEST_CHAIN, _LONGEST_CHAIN = 10, 200
+_SHORTEST_CHAIN, _LONGEST_CHAIN = 10, 600  # each step solves a dense system of that order
 _MOST_STEPS, _SETTLED = 30, 0.05  # of the logarithms of scales, which end as powers of two
 # Of the diagonal: links are not shrunk much below this. One faint link in a cycle would otherwise
 # take all the others under the rounding of an eigenvalue solver.
