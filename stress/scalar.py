@@ -48,10 +48,10 @@ def lambert_roots(a: Array, b: Array, tau: float, branches: int = 3) -> Array:
     """Of ``s = a + b exp(-s tau)``, for each pair of coefficients."""
     a, b = (np.reshape(x, (-1, 1)) for x in np.broadcast_arrays(a, b))
     with np.errstate(all="ignore"):
-        roots = (
-            a
-            + lambertw(b * tau * np.exp(-a * tau), np.arange(-branches, branches + 1), 1e-15) / tau
-        )
+        z, k = b * tau * np.exp(-a * tau), np.arange(-branches, branches + 1)
+        # Beside its branch point, SciPy's iteration cannot reach the last bit, and gives NaN.
+        fine, rough = (lambertw(z, k, tol) for tol in (1e-15, 1e-12))
+        roots = a + np.where(np.isnan(fine), rough, fine) / tau
     return roots[np.isfinite(roots)]
 
 
