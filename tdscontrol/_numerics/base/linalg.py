@@ -64,9 +64,9 @@ def inverses_and_arguments(matrices: Array) -> tuple[Array, Array]:
     inverses, pivots = np.empty(matrices.shape, complex), np.empty(matrices.shape[:2], complex)
     order = np.empty(matrices.shape[:2], int)
     for k, matrix in enumerate(matrices):
-        lu, order[k], is_singular = zgetrf(matrix.T)
+        lu, order[k], failed = zgetrf(matrix.T)
         pivots[k] = lu.diagonal()
-        inverses[k] = np.nan if is_singular else zgetri(lu, order[k], overwrite_lu=True)[0].T
+        inverses[k] = np.nan if failed else zgetri(lu, order[k], overwrite_lu=True)[0].T
     swaps = np.count_nonzero(order != np.arange(size), axis=1)
     return inverses, np.angle(pivots).sum(axis=1) + np.pi * swaps
 

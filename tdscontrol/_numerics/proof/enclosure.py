@@ -171,17 +171,20 @@ def frobenius(matrices: Array) -> Array:
     return np.sqrt(np.vecdot(flat, flat).real)
 
 
+def grams(matrices: Array) -> Array:
+    """The smaller of ``G* G`` and its counterpart for the transpose, for each G."""
+    tall = matrices if matrices.shape[-2] >= matrices.shape[-1] else matrices.swapaxes(-1, -2)
+    return adjoint(tall) @ tall
+
+
 def _norm(matrices: Array) -> Array:
     if min(matrices.shape[-2:]) != 2:
         if min(matrices.shape[-2:]) < 2:
             return frobenius(matrices)
         # For the largest singular value, the Gram matrix loses nothing and costs less.
         is_finite = np.isfinite(matrices.sum(axis=(-2, -1)))
-        tall = matrices if matrices.shape[-2] >= matrices.shape[-1] else matrices.swapaxes(-1, -2)
-        tall = np.where(is_finite[..., None, None], tall, 0)
-        return np.where(
-            is_finite, np.sqrt(np.linalg.eigvalsh(adjoint(tall) @ tall)[..., -1]), np.inf
-        )
+        squares = np.linalg.eigvalsh(grams(np.where(is_finite[..., None, None], matrices, 0)))
+        return np.where(is_finite, np.sqrt(squares[..., -1]), np.inf)
     rows = matrices if matrices.shape[-2] == 2 else matrices.swapaxes(-1, -2)
     squares, overlap = np.vecdot(rows, rows).real / 2, np.vecdot(rows[..., 0, :], rows[..., 1, :])
     first, second = squares[..., 0], squares[..., 1]

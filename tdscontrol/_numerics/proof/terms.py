@@ -66,7 +66,7 @@ class Terms:
         V, inverse = modes.vectors, modes.inverse
         left, right = (C @ V).T[:, :, None], (inverse @ B)[:, None, :]
         residues, c, b = left * right, np.abs(left), np.abs(right)
-        solved = np.abs(inverse) @ (np.abs(V) @ b[:, 0])
+        solved = modes.inverse_sizes @ (np.abs(V) @ b[:, 0])
         rounded = (np.abs(C) @ np.abs(V)).T[:, :, None] * b + c * solved[:, None, :]
         # What is left of A off the diagonal couples every c[i] with every b[j]; and 2 c b is at
         # most ratio c^2 + b^2 / ratio.

@@ -34,7 +34,7 @@ class Fractions:
         self._residues = (left[:, :, None] * right[:, None]).reshape(n, -1).astype(complex)
         c, b = _lengths(left), _lengths(right)
         sizes = np.abs(V)
-        c_rounded, b_rounded = _lengths(C.T) @ sizes, np.abs(inverse) @ (sizes @ b)
+        c_rounded, b_rounded = _lengths(C.T) @ sizes, modes.inverse_sizes @ (sizes @ b)
         self._sizes, self._squares = c * b, np.square([c, b])
         self._rounding = ROUNDING * (c_rounded * b + c * b_rounded)
         self._distances, error = np.abs(self.poles.real), float(modes.errors.max())

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base import EPS, Array
+from ..enclosure import grams
 from .count import roots_right_of
 from .crest import Crest, crest_of
 from .expansion import Expansion
@@ -140,12 +141,12 @@ class GainCover:
     def _doubtful(self, level: float) -> list[Cell]:
         """The cells that may exceed a level, by exact norms where the cheap ones were not."""
         bounds, last = self._bounds, self._last
-        cells = [c for c in self._mesh.cells if not bounds[c] <= level and c not in self._crests]
+        cells = [cell for cell in self._mesh.cells if not self._is_done(cell, level)]
         loose = [cell for cell in cells if cell in last.rows and bounds[cell] < math.inf]
         if not loose or min(last.points.shape[2:]) <= 2:
             return cells
         rows = [last.rows[cell] for cell in loose]
-        squares = np.linalg.eigvalsh(_grams(last.points[rows]))[..., -1]
+        squares = np.linalg.eigvalsh(grams(last.points[rows]))[..., -1]
         self._note(loose, np.sqrt(squares), last.rests[rows])
         return [cell for cell in cells if not self._is_done(cell, level)]
 
@@ -159,11 +160,6 @@ class GainCover:
         return Bracket(self._best, self._lower, upper, unstable)
 
 
-def _grams(matrices: Array) -> Array:
-    tall = matrices if matrices.shape[-2] >= matrices.shape[-1] else matrices.swapaxes(-1, -2)
-    return tall.conj().swapaxes(-1, -2) @ tall
-
-
 def _norm_bounds(matrices: Array) -> Array:
     """On the 2-norms: no one of r numbers is over ``sqrt(r - 1)`` deviations above their mean.
 
@@ -173,6 +169,6 @@ def _norm_bounds(matrices: Array) -> Array:
     mean = np.vecdot(flat, flat).real / size
     if size == 1:
         return np.sqrt(mean)
-    spread = _grams(matrices).reshape(*mean.shape, -1)
+    spread = grams(matrices).reshape(*mean.shape, -1)
     spread[..., :: size + 1] -= mean[..., None]
     return np.sqrt(mean + np.sqrt(np.vecdot(spread, spread).real * (1 - 1 / size)))
