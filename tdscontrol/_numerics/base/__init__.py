@@ -33,6 +33,7 @@ from .linalg import (
 from .phases import independent_phases, lattice, phase_basis, torus_maximum
 from .quadrature import Panels, graded_edges, resolve
 from .scaling import balancing, chain_balancing
+from .solvers import Multiplier, Solver, SparseSolver, solver_for
 
 __all__ = [
     "EPS",
@@ -46,7 +47,10 @@ __all__ = [
     "Band",
     "Estimate",
     "LargeScaleWarning",
+    "Multiplier",
     "Panels",
+    "Solver",
+    "SparseSolver",
     "StabilityWarning",
     "TooLargeError",
     "adjoint",
@@ -68,6 +72,7 @@ __all__ = [
     "phase_basis",
     "resolve",
     "solve_each",
+    "solver_for",
     "strong_components",
     "torus_maximum",
     "transitive_closure",

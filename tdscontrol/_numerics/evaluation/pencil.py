@@ -40,8 +40,8 @@ class Pencil:
     @classmethod
     def folded(cls, g: Lft, algebraic: Array) -> Pencil:
         """`g` with the masked channels as algebraic variables, and the others substituted."""
-        terms = fold(g, algebraic) if g.q else {0.0: g.matrix}
-        size = g.n + int(algebraic.sum())
+        terms = fold(g, algebraic, shared=True) if g.q else {0.0: g.matrix}
+        size = len(terms[0.0]) - g.p
         return cls(np.array(list(terms)), np.array(list(terms.values())), g.n, size, g)
 
     @classmethod

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import EPS, Array, in_batches, is_singular, solve_each
+from ..base import EPS, Array, SparseSolver, in_batches, is_singular, solve_each, solver_for
 from ..systems import Lft
 from .modal import Triangular
 from .pencil import Pencil
-from .sparse import SparsePencil
 
 # Closing the channels cancels the poles of A, which loses digits this near them.
 _NEAR_A_CANCELLED_POLE, _NEAR_A_POLE = 1e-6, 1e-9
@@ -37,10 +36,11 @@ class Response:
             system = Pencil.folded(system, np.asarray(system.D22.any(axis=1)))
         self.pencil, self.size, self.delays = system, system.size, system.delays
         self.terms = system.terms.astype(complex)  # [[A_k, B_k], [C_k, D_k]]
-        self._sparse = SparsePencil(system) if SparsePencil.suits(system) else None
+        self.solver = solver_for(system.terms[:, : self.size, : self.size])
         self._triangular: Triangular | None = None
         self._flat = self.terms.reshape(len(self.terms), -1)
         self._entries = self._flat.shape[1]
+        self._is_sparse = isinstance(self.solver, SparseSolver)
         stride = self.terms.shape[2] + 1
         self._diagonal = slice(0, system.n * stride, stride)
 
@@ -99,7 +99,7 @@ class Response:
 
         def at(points: Array) -> Array:
             M, slope = self.characteristic(points)
-            return np.einsum("sij,sji->s", solve_each(M), slope)
+            return np.einsum("sij,sji->s", self.solver.solve(M), slope)
 
         return in_batches(at, self._entries, s)
 
@@ -107,7 +107,7 @@ class Response:
     def cost(self) -> float:
         """Roughly the arithmetic for one point, as the cube of an equivalent order."""
         if not self.pencil.prefers_modes:
-            return self.size**3 if self._sparse is None else _SPARSE_COST * self.size
+            return _SPARSE_COST * self.size if self._is_sparse else self.size**3
         return self.pencil.n**2 * (self.system.m + self.system.q) / 4
 
     def _magnitudes(self, s: complex) -> Array:
@@ -129,18 +129,27 @@ class Response:
 
     def _by_lu(self, s: Array, factors: Array, slope: bool = False) -> Array:
         k = self.size
-        if self._sparse is not None and not slope:
-            return self._sparse(s, factors)[:, None]
+        if isinstance(self.solver, SparseSolver) and not slope:
+            return self._by_sparse_lu(self.solver, s, factors)[:, None]
         pencil = self._pencil(s, factors)
         M, B, C = pencil[:, :k, :k], pencil[:, :k, k:], pencil[:, k:, :k]
-        x = solve_each(M, B)
+        x = self.solver.solve(M, B)
         value = pencil[:, k:, k:] - C @ x
         if not slope:
             return value[:, None]
         change = self._slope(1.0, factors)
         moved = change[:, :, k:] - change[:, :, :k] @ x
-        derivative = moved[:, k:] - C @ solve_each(M, moved[:, :k])
+        derivative = moved[:, k:] - C @ self.solver.solve(M, moved[:, :k])
         return np.concatenate([value[:, None], derivative[:, None]], axis=1)
+
+    def _by_sparse_lu(self, solver: SparseSolver, s: Array, factors: Array) -> Array:
+        """Without a dense M, which would cost more than its factors."""
+        k, terms, rows, columns = self.size, self.terms, solver.rows, solver.columns
+        holds_s = (rows == columns) & (rows < self.pencil.n)
+        entries = factors @ terms[:, rows, columns] - s[:, None] * holds_s
+        ports = terms[:, :k, k:], terms[:, k:, :k], terms[:, k:, k:]
+        B, C, D = (np.tensordot(factors, part, 1) for part in ports)
+        return D - C @ solver.solve_entries(entries, B)
 
     def _evaluate(self, s: Array, slope: bool) -> Array:
         def by_lu(points: Array) -> Array:

@@ -6,43 +6,6 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from ..base import Array
 from ..systems import Equations, dense
-from .pencil import Pencil
-
-_SPARSE_FROM_ORDER, _MOST_ENTRIES_A_ROW, _MOST_PORTS = 90, 8, 8
-
-
-class SparsePencil:
-    """Evaluates a pencil of middling order whose terms are mostly zeros."""
-
-    def __init__(self, pencil: Pencil) -> None:
-        k, terms = pencil.size, pencil.terms
-        self._M = sparse.csc_array(
-            terms[:, :k, :k].any(axis=0) | np.eye(k, dtype=bool), dtype=complex
-        )
-        rows, columns = self._M.indices, np.repeat(np.arange(k), np.diff(self._M.indptr))
-        self._entries, self._holds_s = (
-            terms[:, rows, columns],
-            (rows == columns) & (rows < pencil.n),
-        )
-        self._ports = terms[:, :k, k:], terms[:, k:, :k], terms[:, k:, k:]
-
-    @staticmethod
-    def suits(pencil: Pencil) -> bool:
-        k, terms = pencil.size, pencil.terms
-        if k < _SPARSE_FROM_ORDER or not 0 < terms.shape[2] - k <= _MOST_PORTS:
-            return False
-        return bool(np.count_nonzero(terms[:, :k, :k].any(axis=0)) <= _MOST_ENTRIES_A_ROW * k)
-
-    def __call__(self, s: Array, factors: Array) -> Array:
-        """The transfer matrix, with `factors` for the delays; NaN exactly at a root."""
-        B, C, values = (np.tensordot(factors + 0j, part, 1) for part in self._ports)
-        for i, entries in enumerate(factors @ self._entries - s[:, None] * self._holds_s + 0j):
-            M = sparse.csc_array((entries, self._M.indices, self._M.indptr), self._M.shape)
-            try:
-                values[i] -= C[i] @ splu(M).solve(B[i])
-            except RuntimeError:
-                values[i] = np.nan
-        return values
 
 
 def factorise(equations: Equations, s: complex) -> SuperLU:

@@ -91,7 +91,7 @@ def _examine(budget: Budget, starts: Array, stops: Array, turns: bool, level: fl
             holds = contraction(inner, k)[0]
         ends = terms.at(np.array([starts, stops]).T)
         is_wide = (loudness > _COUPLING) & (phase > _WORTH_EIGENVALUES)
-        arguments = _arguments(found, ends, inner, holds, is_wide)
+        arguments = _arguments(terms, found, ends, inner, holds, is_wide)
 
     needed = coupling(inner) ** (1 / (order + 1)) / _COUPLING
     needed = np.where(loudness > 1, np.maximum(needed, 2 * phase), needed)
@@ -100,25 +100,29 @@ def _examine(budget: Budget, starts: Array, stops: Array, turns: bool, level: fl
     return Cells(starts, stops, scalars.is_resolved, arguments, gains, blur, needed, aim, waste)
 
 
-def _arguments(found: Enclosure, ends: Array, N: Array, holds: Array, is_wide: Array) -> Array:
+def _arguments(terms: Terms, found: Enclosure, ends: Array, N: Array, holds: Array, is_wide: Array) -> Array:
     """`ends` has the scalar functions at both ends of each cell, and N bounds E11."""
     order, k = len(found.products) - 1, N.shape[1]
-    is_proven = holds & (turn_error(N) < TURN_ERROR)
+    error = turn_error(N)
+    is_proven = holds & (error < TURN_ERROR)
     signs = np.array([[-1.0], [1.0]]) ** np.arange(order + 1)
     traces = np.array([np.einsum("cjii->cj", Z[:, :, :k, :k]) for Z in found.products])
     turn = np.einsum("cej,acj,ea->ce", ends, traces, signs).imag
     if (cells := holds & ~is_proven).any():
         # With many variables, small eigenvalues of E11 add up; so take a further term, or them.
+        rows = slice(None) if cells.all() else cells  # a slice spares the copies
         E = sum(
-            np.einsum("cej,cjrs->cers", ends[cells] * sign[:, None], Z[cells][:, :, :k, :k])
+            (ends[rows] * sign[:, None]) @ Z[rows, :, :k, :k].reshape(-1, Z.shape[1], k * k)
             for sign, Z in zip(signs.T, found.products)
-        ) - np.eye(k)
+        )
+        E = np.reshape(E, (-1, 2, k, k))
+        E[:, :, range(k), range(k)] -= 1
         closer = turn[cells] - np.einsum("ceij,ceji->ce", E, E).imag / 2
-        is_close = turn_error(N[cells], is_second_order=True) < TURN_ERROR
+        is_close = error[cells] - coupling(N[rows]) ** 2 / 2 < TURN_ERROR
         if (exact := ~is_close & is_wide[cells]).any():
             closer[exact] = np.angle(1 + np.linalg.eigvals(E[exact])).sum(axis=2)
         turn[cells], is_proven[cells] = closer, is_close | exact
-    at_centre = np.where(is_proven, np.angle(np.linalg.slogdet(found.centre)[0]), np.nan)
+    at_centre = np.where(is_proven, terms.solver.arguments(found.centre), np.nan)
     if order and is_proven.any():
         inverses = np.array([R[is_proven] for R in found.inverses])
         turn[is_proven] -= _argument_of_inverse(inverses, -at_centre[is_proven])

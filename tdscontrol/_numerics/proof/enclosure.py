@@ -66,7 +66,7 @@ def enclose(terms: Terms, scalars: Scalars, order: int = 0) -> Enclosure:
 
     P = (scalars.series[:, 0] @ terms.flat).reshape(cells, rows, columns)
     M = P[:, :k, :k]
-    right = R = solve_each(M)
+    right = R = terms.solver.solve(M)
     if columns > k:
         right = np.zeros((cells, columns, columns), complex)
         right[:, :k, :k], right[:, :k, k:] = R, -R @ P[:, :k, k:]
@@ -75,19 +75,17 @@ def enclose(terms: Terms, scalars: Scalars, order: int = 0) -> Enclosure:
         magnitudes[:, k:] += np.abs(Y) @ magnitudes[:, :k]
     rounding = magnitudes @ np.abs(right)
 
-    stacked, inverses, products = terms.matrices.reshape(-1, columns), [], []
+    inverses, products = [], []
     series = np.zeros((cells, length + order, rows * columns), complex)
     slack = np.zeros((cells, 1, rows * columns))
     for power in range(order + 1):
         if power:
             right = np.zeros((cells, columns, columns), complex)
             # A product with R would leave a residual as large as R times the rounding.
-            right[:, :k] = solve_each(M, -series[:, power].reshape(cells, rows, columns)[:, :k])
+            residual = series[:, power].reshape(cells, rows, columns)[:, :k]
+            right[:, :k] = terms.solver.solve(M, -residual)
             slack += (magnitudes @ np.abs(right)).reshape(slack.shape)  # it shrinks with the cell
-        if stacked.dtype.kind == "c":
-            product = (stacked @ right).reshape(cells, count, rows, columns)
-        else:
-            product = (stacked @ right.view(float)).view(complex).reshape(cells, count, rows, -1)
+        product = terms.times(right).reshape(cells, count, rows, columns)
         if rows > k:
             product[:, :, k:] += Y[:, None] @ product[:, :, :k]
         inverses.append(right[:, :k, :k])
@@ -120,17 +118,17 @@ def contraction(N: Array, k: int) -> tuple[Array, Array]:
 
 
 def coupling(N: Array) -> Array:
-    """Roughly the spectral radius of each N. It guides the subdivision and proves nothing."""
+    """The root of the trace of the square of each N, which is roughly its spectral radius."""
     return np.sqrt(np.einsum("cij,cji->c", N, N))
 
 
-def turn_error(N: Array, is_second_order: bool = False) -> Array:
-    """Bounds the logarithm of ``det(I + E)``, less ``trace(E)`` or ``trace(E - E^2 / 2)``.
+def turn_error(N: Array) -> Array:
+    """Bounds the logarithm of ``det(I + E)``, less ``trace(E)``.
 
-    Each term ``trace(E^j) / j`` of it is at most that of N, if ``|E| <= N`` is a contraction.
+    Each term ``trace(E^j) / j`` of it is at most that of N, if ``|E| <= N`` is a contraction. So
+    with the term in ``E^2`` taken too, the bound falls by ``trace(N^2) / 2``.
     """
-    rest = -np.linalg.slogdet(np.eye(N.shape[1]) - N)[1] - np.einsum("cii->c", N)
-    return rest - coupling(N) ** 2 / 2 if is_second_order else rest
+    return -np.linalg.slogdet(np.eye(N.shape[1]) - N)[1] - np.einsum("cii->c", N)
 
 
 def gain_bound(

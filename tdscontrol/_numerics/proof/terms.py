@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import schur
 
-from ..base import EPS, Array, adjoint
+from ..base import EPS, Array, Multiplier, Solver, SparseSolver, adjoint, solver_for
 from ..evaluation import Modes, Pencil
 from ..systems import Lft
 
 # Any undelayed feedback round the channels moves integrators off the axis and splits them.
 _CHANNEL_FEEDBACK = 0.7
+_SPARSE_DEPTH, _DENSE_DEPTH = 20, 100  # orders past which the work for each entry hardly grows
 _NO_POLES = np.zeros(0, complex)
 
 
@@ -88,6 +89,15 @@ class Terms:
         return self.matrices.reshape(len(self.matrices), -1).astype(complex)
 
     @cached_property
+    def solver(self) -> Solver:
+        return solver_for(self.matrices[:, : self.size, : self.size])
+
+    @cached_property
+    def times(self) -> Multiplier:
+        """The product with every matrix, one below the other."""
+        return Multiplier(self.matrices.reshape(-1, self.shape[1]))
+
+    @cached_property
     def magnitudes(self) -> Array:
         return np.abs(self.matrices).reshape(len(self.matrices), -1)
 
@@ -107,8 +117,11 @@ class Terms:
         """The work of one cell, in about microseconds; the numbers are fitted to timings."""
         count, rows, columns = self.matrices.shape
         entries = rows * columns
-        products = count * entries * (self.size + 20) / 4000 if self.size else count / 20
-        return (order + 1) * (2 + products + count / 10) + entries * (rows + 30) / 500
+        # Large factorisations run at a higher rate, and sparse ones have little to do.
+        depth = _SPARSE_DEPTH if isinstance(self.solver, SparseSolver) else _DENSE_DEPTH
+        products = count * entries * (min(self.size, depth) + 20) / 4000
+        products = products if self.size else count / 20
+        return (order + 1) * (2 + products + count / 10) + entries * (min(rows, depth) + 30) / 500
 
     def at(self, s: Array) -> Array:
         """The functions at the points, which are the first axis."""

@@ -71,7 +71,7 @@ class DelayLoop(Factor):
 
     @cached_property
     def search(self) -> RegionSearch:
-        return RegionSearch(self.response, self.counter, Predictor(self.system))
+        return RegionSearch(self.response, self.counter, Predictor(self.system, self.response))
 
     @cached_property
     def chain_limit(self) -> tuple[float, bool]:

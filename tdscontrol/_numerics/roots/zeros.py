@@ -92,24 +92,21 @@ def _zeros_without_delays(g: Lft) -> Array:
 
 def transmission_zeros(g: Lft, region: Region | None) -> Found:
     """The zeros in `region`; by default those near the origin and those that no delay moves."""
-    pencil = _system_matrix(g)
+    response = Response(pencil := _system_matrix(g))
     rates = np.concatenate([np.abs(g.eigenvalues), 1 / g.tau, [] if g.q else [1.0]])
     points = (_BESIDE_THE_AXIS / (1 + rates * g.longest_delay) + _GENERIC) * rates
-    if all(map(partial(Response(pencil).is_root, margin=_SINGULAR), points)):
+    if all(map(partial(response.is_root, margin=_SINGULAR), points)):
         raise ValueError(
             "the transfer matrix is singular at every s, so its zeros are not isolated"
         )
     if g.q == 0:
         found = _zeros_without_delays(g)
         return Found(found if region is None else inside_or_on(found, region), True)
-    search = RegionSearch(
-        Response(pencil),
-        RootCounter(pencil),
-        Predictor(g, partial(_zeros_near_origin, unit=1 / g.longest_delay)),
-    )
+    unit = 1 / g.longest_delay
+    predictor = Predictor(g, response, partial(_zeros_near_origin, unit=unit))
+    search = RegionSearch(response, RootCounter(pencil), predictor)
     if region is not None:
         return search(region)
-    unit = 1 / g.longest_delay
     near, is_complete = _near_origin(search, unit)
     first, second = (_zeros_without_delays(_with_gains(g, gain)) for gain in _GAINS)
     fixed = first[matched(first, second, 0.0)[0]]

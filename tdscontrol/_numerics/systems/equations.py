@@ -30,6 +30,7 @@ from .structure import on_cycle
 Matrix = Any  # a dense array or a SciPy sparse array
 Term = tuple[float, Matrix]
 MOST_DENSE_STATES = 3000
+_FEW_VARIABLES = 8  # cost less than the search for twins among them
 _MOST_FOLDED_ENTRIES = 10**8  # 1.6 GB once they are complex
 _FEW_TERMS = 50  # more are summed faster in one array than one by one
 
@@ -260,22 +261,36 @@ def _require_room_to_fold(delays: int, term: Array) -> None:
         )
 
 
-def fold(g: Lft, algebraic: Array) -> dict[float, Array]:
+def _twins(rows: Array) -> tuple[Array, Array]:
+    """For each row, the first that differs from it only by a power of two; and that factor."""
+    scales = np.ldexp(1.0, np.frexp(np.abs(rows).max(axis=1, initial=0.0))[1])
+    seen: dict[bytes, int] = {}
+    keys = (row.tobytes() for row in rows / scales[:, None] + 0.0)
+    first = np.array([seen.setdefault(key, k) for k, key in enumerate(keys)], int)
+    return first, scales / scales[first]
+
+
+def fold(g: Lft, algebraic: Array, *, shared: bool = False) -> dict[float, Array]:
     """The matrices ``[[A_k, B_k], [C_k, D_k]]`` of `g` by increasing delay, starting with 0.
 
     The signals z of the masked channels become algebraic variables that follow the states. The
-    other channels, which must form no loop among themselves, are substituted.
+    other channels, which must form no loop among themselves, are substituted. If `shared`, one
+    variable serves all the channels that delay the same signal.
     """
     n, m, p = g.n, g.m, g.p
-    kept = np.flatnonzero(algebraic)
+    kept = channels = np.flatnonzero(algebraic)
+    owners, factors = np.arange(len(kept)), np.ones(len(kept))
+    if shared and len(kept) > _FEW_VARIABLES:
+        first, factors = _twins(g.matrix[n + p + channels])
+        kept, owners = np.unique(channels[first], return_inverse=True)
     variables = n + np.arange(len(kept))
     # Columns x, algebraic z, u; rows x', y, z.
     sources = np.zeros((len(g.matrix), n + len(kept) + m), g.matrix.dtype)
     sources[:, :n], sources[:, n + len(kept) :] = g.matrix[:, :n], g.matrix[:, n : n + m]
     taps = g.matrix[:, n + m :]
     signals = sources[n + p :].copy()
-    signals[kept] = 0
-    signals[kept, variables] = 1
+    signals[channels] = 0
+    signals[channels, variables[owners]] = factors
     sources[n + p + kept, variables] -= 1
 
     rows = np.concatenate([np.arange(n), n + p + kept, n + np.arange(p)])
