@@ -26,17 +26,18 @@ from .linalg import (
     is_clearly_regular,
     is_identity,
     is_singular,
-    largest_singular_value,
     low_rank_factors,
     solve_each,
 )
 from .phases import independent_phases, lattice, phase_basis, torus_maximum
 from .quadrature import Panels, graded_edges, resolve
 from .scaling import balancing, chain_balancing
+from .singular import ITERATE_FROM, largest_singular_value, leading_directions
 from .solvers import Multiplier, Solver, SparseSolver, solver_for
 
 __all__ = [
     "EPS",
+    "ITERATE_FROM",
     "LARGEST_EXPONENT",
     "PROMISED",
     "ROUNDING",
@@ -68,6 +69,7 @@ __all__ = [
     "is_singular",
     "largest_singular_value",
     "lattice",
+    "leading_directions",
     "low_rank_factors",
     "phase_basis",
     "resolve",

@@ -32,17 +32,6 @@ def is_identity(matrix: Array) -> bool:
     return np.count_nonzero(matrix) == len(matrix) == matrix.diagonal().tolist().count(1)
 
 
-def largest_singular_value(matrices: Array) -> Array:
-    """The 2-norm of each matrix of a stack: infinite where an entry is not finite."""
-    if not np.isfinite(matrices).all():
-        finite = np.asarray(np.isfinite(matrices).all(axis=(-2, -1)))
-        norms = largest_singular_value(np.where(finite[..., None, None], matrices, 0))
-        return np.where(finite, norms, np.inf)
-    if min(matrices.shape[-2:]) <= 1:
-        return np.hypot.reduce(np.abs(matrices), axis=(-2, -1), initial=0.0)
-    return np.linalg.svd(matrices, compute_uv=False)[..., 0]
-
-
 def solve_each(matrices: Array, right: Array | None = None) -> Array:
     """Solve (or invert) a stack of systems, with NaN for those that are exactly singular."""
     try:

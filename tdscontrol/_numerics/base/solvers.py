@@ -78,15 +78,16 @@ def solver_for(terms: Array) -> Solver:
 
 
 class Multiplier:
-    """One matrix, which multiplies each of a complex stack from the left."""
+    """One matrix, which multiplies each of a stack from the left."""
 
     def __init__(self, matrix: Array) -> None:
         self._is_real = matrix.dtype.kind != "c"
         self._matrix = sparse.csr_array(matrix) if _is_sparse(matrix) else matrix
 
     def __call__(self, stack: Array) -> Array:
-        stack = stack.view(float) if self._is_real else stack
+        if self._is_real and stack.dtype.kind == "c":
+            return self(stack.view(float)).view(complex)
         if isinstance(self._matrix, np.ndarray):
-            return (self._matrix @ stack).view(complex)
+            return self._matrix @ stack
         products = [(self._matrix @ right)[None] for right in stack]
-        return (np.concatenate(products) if len(products) > 1 else products[0]).view(complex)
+        return np.concatenate(products) if len(products) > 1 else products[0]

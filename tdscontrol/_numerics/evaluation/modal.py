@@ -4,11 +4,15 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs, rsf2csf, schur
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
-from ..base import ROUNDING, Array, adjoint, solve_each
+from ..base import PROMISED, ROUNDING, Array, adjoint, solve_each
 from ..systems import Lft
 
 _WORST_CONDITION = 1e4  # of the eigenvectors: it leaves twelve digits
+_SYMMETRY_FROM = 100  # the order from which a symmetric eigenproblem repays the search for one
+_SYMMETRIC = 8 * ROUNDING  # relative: what finding the units leaves between two mirrored entries
 _FEW_POINTS = 4  # for more, back substitution runs over all points at once
 _BLOCK = 32  # rows of that substitution between two matrix products
 
@@ -18,8 +22,12 @@ class Modes:
 
     def __init__(self, A: Array) -> None:
         self._A = A
-        values, self.vectors = np.linalg.eig(A)
-        self.values = values.astype(complex)
+        if (units := _symmetrising_units(A)) is None:
+            self._values, self.vectors = np.linalg.eig(A)
+        else:
+            self._values, Q = np.linalg.eigh(A * units / units[:, None])
+            self.vectors = units[:, None] * Q / np.sqrt(units**2 @ Q**2)
+        self.values = self._values.astype(complex)
 
     @cached_property
     def inverse(self) -> Array:
@@ -32,16 +40,46 @@ class Modes:
 
     @cached_property
     def errors(self) -> Array:
-        """Radii of discs that hold the exact eigenvalues: Gershgorin's, for ``V^-1 A V``."""
-        A, V = self._A, self.vectors
+        """Radii of discs that hold the exact eigenvalues: Gershgorin's, for ``V^-1 A V``.
+
+        They are weighted, so that the many fast modes of a stiff matrix do not blur its slow ones.
+        """
+        A, V, decay = self._A, self.vectors, np.abs(self.values.real)
         with np.errstate(all="ignore"):
-            residual = np.abs(self.inverse.dot(A.dot(V) - V * self.values))
+            residual = np.abs(self.inverse.dot(A.dot(V) - V * self._values))
             condition = np.vecdot(self.inverse_sizes.dot(np.abs(A)), np.abs(V).T)
-            return np.maximum(residual.sum(axis=0), residual.sum(axis=1)) + ROUNDING * condition
+            weights = (decay + (decay.max(initial=0.0) or 1.0) / (1 + len(A)) ** 2) ** -0.5
+            radii = np.maximum(weights.dot(residual), residual.dot(weights)) / weights
+            return radii + ROUNDING * condition
+
+    @property
+    def are_off_the_axis(self) -> bool:
+        return bool(np.all(np.abs(self.values.real) * PROMISED > self.errors))
 
     @property
     def is_well_conditioned(self) -> bool:
         return bool(self.inverse_sizes.max(initial=0.0) <= _WORST_CONDITION)
+
+
+def _symmetrising_units(A: Array) -> Array | None:
+    """Those in which a large real matrix is symmetric, as that of diffusion is; or None."""
+    if (
+        len(A) < _SYMMETRY_FROM
+        or A.dtype.kind == "c"
+        or not np.array_equal(np.sign(A), np.sign(A.T))
+    ):
+        return None
+    order, parents = breadth_first_order(csr_array(A), 0)
+    units = np.ones(len(A))
+    with np.errstate(all="ignore"):
+        for node in order[1:]:
+            units[node] = units[parents[node]] * np.sqrt(
+                A[node, parents[node]] / A[parents[node], node]
+            )
+        units /= units.max()
+        scaled = A * units / units[:, None]
+        is_symmetric = np.all(np.abs(scaled - scaled.T) <= _SYMMETRIC * np.abs(scaled))
+    return units if is_symmetric and units.min() * _WORST_CONDITION > 1 else None
 
 
 class Triangular:

@@ -7,11 +7,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base import Array, balancing, graded_eigenvalues, is_identity, strong_components
+from ..base import (
+    ROUNDING,
+    Array,
+    SparseSolver,
+    balancing,
+    graded_eigenvalues,
+    is_identity,
+    solver_for,
+    strong_components,
+)
 from ..systems import DelaySum, Equations, Lft, dense, fold, merge_close
 from .modal import Modes
+from .network import uncoupled
 
 _MODES_FROM_STATES = 50  # below this, one LU factorisation a point is as cheap
+_NETWORK_FROM_STATES = 64  # below this, a loop costs less than its modes do one by one
 _NILPOTENT = 1e-6  # times the norm of A: eigenvalues this small give no time scale
 _FEW_ENTRIES = 16  # of a transfer matrix, for which partial fractions beat any factorisation
 _HUGE = 1e30
@@ -36,6 +47,7 @@ class Pencil:
     n: int
     size: int
     source: Lft | None = None
+    errors: Array | None = None  # bounds what a change of basis has left in each of the terms
 
     @classmethod
     def folded(cls, g: Lft, algebraic: Array) -> Pencil:
@@ -91,6 +103,19 @@ class Pencil:
         if all(used):
             return self
         return Pencil(self.delays[used], self.terms[used], self.n, self.size, self.source)
+
+    def without_ports(self) -> Pencil:
+        k = self.size
+        errors = None if self.errors is None else self.errors[:, :k, :k]
+        return Pencil(self.delays, self.terms[:, :k, :k], self.n, k, errors=errors)
+
+    def magnitudes(self) -> Array:
+        """For each term, the sizes to which its rounding is relative."""
+        return np.abs(self.terms) + (0.0 if self.errors is None else self.errors / ROUNDING)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.terms.shape[1], self.terms.shape[2]
 
     @property
     def is_real(self) -> bool:
@@ -148,7 +173,49 @@ class Pencil:
 
     @cached_property
     def prefers_modes(self) -> bool:
-        return self.n >= _MODES_FROM_STATES and prefers_modes(self.lft)
+        return self.n >= _MODES_FROM_STATES and self.errors is None and prefers_modes(self.lft)
+
+    @cached_property
+    def uncoupled(self) -> Pencil | None:
+        """The same system in a basis in which A falls apart into blocks, if there is one."""
+        g, n = self.source, self.n
+        if self.errors is not None or not (n and self.has_delays) or (g and g.D22.any()):
+            return None
+        plain = Pencil.folded(g, np.zeros(g.q, bool)) if g and self.size > n else self
+        found = uncoupled(plain.terms, n)
+        return found and Pencil(plain.delays, found[0], n, n, errors=found[1])
+
+    @cached_property
+    def in_modes(self) -> Pencil | None:
+        """The same, for a pencil so large that this pays."""
+        return self.uncoupled if self.n >= _NETWORK_FROM_STATES and not self.prefers_modes else None
+
+    @cached_property
+    def is_sparse(self) -> bool:
+        return isinstance(solver_for(self.terms[:, : self.size, : self.size]), SparseSolver)
+
+    @property
+    def thinned(self) -> Pencil:
+        """In modes, if that makes it sparse. A sparse one keeps the accuracy of its small gains."""
+        return self if self.is_sparse else self.in_modes or self
+
+    def blocks(self) -> list[Pencil]:
+        """Those of an uncoupled pencil. Each takes on all the errors of its rows.
+
+        Then the roots of the whole lie where rounding can put those of a block (Gershgorin).
+        """
+        assert self.errors is not None
+        A, errors = (
+            self.terms[:, : self.n, : self.n],
+            self.errors[:, : self.n, : self.n].sum(axis=2),
+        )
+        links = A.any(axis=0)
+        labels, blocks = strong_components(links | links.T), []
+        for label in np.unique(labels):
+            k = len(own := np.flatnonzero(labels == label))
+            spread = np.repeat(errors[:, own, None], k, axis=2)
+            blocks.append(Pencil(self.delays, A[:, own[:, None], own], k, k, errors=spread))
+        return blocks
 
     @cached_property
     def open_poles(self) -> Array:

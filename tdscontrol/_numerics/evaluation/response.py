@@ -98,8 +98,13 @@ class Response:
         """``f' / f`` for the determinant f of the characteristic matrix; NaN exactly at a root."""
 
         def at(points: Array) -> Array:
+            if isinstance(solver := self.solver, SparseSolver):
+                factors = self.factors(points)
+                inverses = solver.solve_entries(self._sparse_entries(solver, points, factors))
+                slope = self._sparse_entries(solver, np.ones(1), -self.delays * factors)
+                return np.sum(inverses[:, solver.columns, solver.rows] * slope, axis=1)
             M, slope = self.characteristic(points)
-            return np.einsum("sij,sji->s", self.solver.solve(M), slope)
+            return np.einsum("sij,sji->s", solve_each(M), slope)
 
         return in_batches(at, self._entries, s)
 
@@ -113,7 +118,7 @@ class Response:
     def _magnitudes(self, s: complex) -> Array:
         """The sizes of the terms that are summed into each entry of the pencil."""
         weights = np.exp(-s.real * self.delays) * (1 + abs(s) * self.delays)
-        magnitudes = weights @ np.abs(self._flat)
+        magnitudes = weights @ self.pencil.magnitudes().reshape(self._flat.shape)
         magnitudes[self._diagonal] += abs(s)
         return magnitudes.reshape(self.terms.shape[1:])
 
@@ -142,14 +147,16 @@ class Response:
         derivative = moved[:, k:] - C @ self.solver.solve(M, moved[:, :k])
         return np.concatenate([value[:, None], derivative[:, None]], axis=1)
 
+    def _sparse_entries(self, solver: SparseSolver, s: Array, factors: Array) -> Array:
+        """Those of ``A(s) - s E``, which would cost more as a dense matrix than its factors do."""
+        holds_s = (solver.rows == solver.columns) & (solver.rows < self.pencil.n)
+        return factors @ self.terms[:, solver.rows, solver.columns] - s[:, None] * holds_s
+
     def _by_sparse_lu(self, solver: SparseSolver, s: Array, factors: Array) -> Array:
-        """Without a dense M, which would cost more than its factors."""
-        k, terms, rows, columns = self.size, self.terms, solver.rows, solver.columns
-        holds_s = (rows == columns) & (rows < self.pencil.n)
-        entries = factors @ terms[:, rows, columns] - s[:, None] * holds_s
+        k, terms = self.size, self.terms
         ports = terms[:, :k, k:], terms[:, k:, :k], terms[:, k:, k:]
         B, C, D = (np.tensordot(factors, part, 1) for part in ports)
-        return D - C @ solver.solve_entries(entries, B)
+        return D - C @ solver.solve_entries(self._sparse_entries(solver, s, factors), B)
 
     def _evaluate(self, s: Array, slope: bool) -> Array:
         def by_lu(points: Array) -> Array:

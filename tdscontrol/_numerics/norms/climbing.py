@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..base import EPS, Array, Band, largest_singular_value
+from ..base import EPS, Array, Band, largest_singular_value, leading_directions
 from ..evaluation import Patched, Response
 
 _SAME_GAIN = 1e-13  # relative: gains this close differ by rounding
@@ -27,12 +27,7 @@ class Gain:
         values, slopes = self._response.with_slope(s)
         finite = np.isfinite(values).all(axis=(1, 2))
         values[~finite] = 0
-        if min(values.shape[1:]) == 1:
-            gain = largest_singular_value(values)
-            direction = values / (gain + (gain == 0))[:, None, None]
-        else:
-            u, singular, vh = np.linalg.svd(values, full_matrices=False)
-            gain, direction = singular[:, 0], u[:, :, :1] * vh[:, :1, :]
+        gain, direction = leading_directions(values)
         change = (direction.conj() * slopes).sum(axis=(1, 2)) / (gain + (gain == 0))
         gain[~finite], change[~finite] = np.inf, 0
         return gain, change

@@ -100,8 +100,11 @@ def h2_norm(
     )
     # Where the trace cancels, as in the difference of two close systems, the response does not.
     if found is None or found.error > max(tol, PROMISED / 100) / 10 * found.value:
-        integral = _Integral(pencil, tol, cancelled)
-        first, square, error = integral.run(np.zeros(0) if hints is None else np.abs(hints))
+        for form in dict.fromkeys([pencil.thinned, pencil]):
+            integral = _Integral(form, tol, cancelled)
+            first, square, error = integral.run(np.zeros(0) if hints is None else np.abs(hints))
+            if integral.floor < (tol / 10) ** 2 * square:  # if not, the modes may cancel
+                break
         value, predicted, top, noise = np.sqrt(
             np.abs([square, first, square + error, integral.noise]) / np.pi
         )
@@ -304,7 +307,9 @@ class _Integral:
         widths = np.diff(hints)
         suspects = (1j * hints[:-1] - _BESIDE_A_CELL * widths)[widths * span < _NARROW_CELL]
         poles, points_left = np.append(self._open_poles, suspects), self.points_left
-        if found := energy_with_series(self.response, self.exact, poles, self.tol):
+        if self.pencil.errors is None and (
+            found := energy_with_series(self.response, self.exact, poles, self.tol)
+        ):
             return found[0], *found
         self.points_left = points_left
         start, fastest = self._body(suspects)

@@ -31,6 +31,7 @@ from .tiles import search_tiles
 FINEST_GAP = 1e-11  # between a peak and the level that is proven; any less is rounding
 _PHASES = np.arange(1, 10)  # of the longest delay, at which the first samples are taken
 _SAMPLES_A_DECADE = 3
+_SAMPLING_COST = 5e8  # about a tenth of a second
 _AROUND_A_LEAD = np.linspace(-2, 2, 17)
 _WIDEST_LEAD = 4.0  # in phase: the samples then span a few ripples
 _NOTHING = np.zeros(0)
@@ -128,13 +129,16 @@ class PeakSearch:
         if not pencil.size and not pencil.has_delays:
             return Estimate.exactly(self._limit(), summit.omega)
         if not survey:
-            summit.improve(np.append(self._first_samples(), hints))
+            samples = np.unique(np.append(self._first_samples(), hints))
+            # The proof finds whatever the samples miss.
+            cost = len(samples) * self._response.response.cost * bool(self._work)
+            summit.improve(samples[:: 1 + int(cost / _SAMPLING_COST)])
         if np.isinf(summit.band).any() and not survey:
             summit.offer_limit(self._limit())
         proofs: list[_Proof] = []
         found = None
         for terms in forms_of(pencil) if self._work else ():
-            proofs, survey = self._prove(survey.terms if survey else terms, survey), None
+            proofs, survey = self._prove(survey.terms if survey else terms, survey, proofs), None
             found = self._accepted(proofs)
             if summit.is_final or (
                 found and found.error <= max(10 * summit.gap, PROMISED) * summit.level
@@ -180,9 +184,11 @@ class PeakSearch:
         ripples = _PHASES / pencil.longest_delay if pencil.has_delays else _NOTHING
         return np.concatenate([[0.0], spread, -spread, ripples, -ripples, poles.imag])
 
-    def _prove(self, terms: Terms, survey: Survey | None) -> list[_Proof]:
-        """Proofs that cover the band between them."""
-        summit, bands, proofs = self._summit, [self._summit.band], []
+    def _prove(self, terms: Terms, survey: Survey | None, earlier: list[_Proof]) -> list[_Proof]:
+        """Proofs that cover the band between them. An `earlier` one keeps what it saw clearly."""
+        summit, proofs = self._summit, []
+        blurred = earlier[0].proof.release(summit.level) if len(earlier) == 1 else None
+        kept, bands = ([], [summit.band]) if blurred is None else (earlier, blurred)
         near = terms.poles
         for series in self._response.cancelled:
             if stand_in := patch(terms, series.centre, series.radius / 2):
@@ -207,7 +213,7 @@ class PeakSearch:
                     break
                 self._follow(lead)
                 summit.offer(proof.lower, proof.where)
-        return proofs
+        return kept + proofs
 
     def _follow(self, lead: Lead) -> None:
         summit, is_first = self._summit, not self._summit.value

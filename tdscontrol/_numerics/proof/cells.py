@@ -7,7 +7,7 @@ within less than a right angle.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,12 @@ class Cells(NamedTuple):
     def joined(cls, batches: Sequence[Cells]) -> Cells:
         return cls(*map(np.concatenate, zip(*batches))) if len(batches) > 1 else batches[0]
 
+    @classmethod
+    def clear(cls, starts: Array, stops: Array, is_resolved: Array, gains: Array) -> Cells:
+        """Cells that are known to hold no root."""
+        none, aim = np.zeros(len(starts)), np.full(len(starts), 1j * _FAR)
+        return cls(starts, stops, is_resolved, gains[:, :0], gains, none, none, aim, none)
+
     def of(self, mask: Array) -> Cells:
         return Cells(*(field[mask] for field in self))
 
@@ -63,24 +69,51 @@ class Cells(NamedTuple):
         return (self.is_resolved & (self.blur >= BLURRED)) | is_exhausted
 
 
+Keeper = Callable[[complex, complex, Array, Array], None]
+
+
 def examine(
-    budget: Budget, starts: Array, stops: Array, *, turns: bool = False, level: float = 0.0
+    budget: Budget,
+    starts: Array,
+    stops: Array,
+    *,
+    turns: bool = False,
+    level: float = 0.0,
+    keep: Keeper | None = None,
 ) -> Cells:
-    """Gains are found if the terms have ports, and accurately unless well below `level`."""
+    """Gains are found if the terms have ports, and accurately unless well below `level`.
+
+    Each cell without a root whose gain may be higher is passed to `keep`, with ``|R|`` and N11.
+    """
     batches = budget.batches(len(starts))
-    return Cells.joined([_examine(budget, starts[i], stops[i], turns, level) for i in batches])
+    return Cells.joined(
+        [_examine(budget, starts[i], stops[i], turns, level, keep) for i in batches]
+    )
 
 
-def _examine(budget: Budget, starts: Array, stops: Array, turns: bool, level: float) -> Cells:
+def _examine(
+    budget: Budget, starts: Array, stops: Array, turns: bool, level: float, keep: Keeper | None
+) -> Cells:
     terms, order, k = budget.terms, budget.order, budget.terms.size
     centres, steps = (starts + stops) / 2, (stops - starts) / 2
     scalars = along(terms, centres, steps, budget.degree)
-    found = enclose(terms, scalars, order)
+    taps = None if order else budget.taps
+    found = enclose(terms.without_ports if taps else terms, scalars, order)
     N = found.bound()
     holds, through = contraction(N, k)
     gains = arguments = np.zeros((len(starts), 0))
-    if terms.shape[0] > k:
+    if taps:
+        gains = taps.gains(found, N, holds, level)
+    elif terms.shape[0] > k:
         gains = gain_bound(found, holds, through, order > 0, level)
+    if keep:
+        for i in np.flatnonzero(holds & (gains[:, 1] > level) & (starts != stops)):
+            keep(
+                starts[i],
+                stops[i],
+                np.abs([R[i] for R in found.inverses]).sum(axis=0),
+                N[i, :k, :k],
+            )
     inner, phase = N[:, :k, :k], np.abs(steps) * terms.delays[-1]
     # Where the delays that are not followed are loud, no cut helps unless it follows them.
     loudness = np.where(scalars.is_resolved, 0.0, coupling(found.slack[:, :k, :k]))
@@ -100,7 +133,9 @@ def _examine(budget: Budget, starts: Array, stops: Array, turns: bool, level: fl
     return Cells(starts, stops, scalars.is_resolved, arguments, gains, blur, needed, aim, waste)
 
 
-def _arguments(terms: Terms, found: Enclosure, ends: Array, N: Array, holds: Array, is_wide: Array) -> Array:
+def _arguments(
+    terms: Terms, found: Enclosure, ends: Array, N: Array, holds: Array, is_wide: Array
+) -> Array:
     """`ends` has the scalar functions at both ends of each cell, and N bounds E11."""
     order, k = len(found.products) - 1, N.shape[1]
     error = turn_error(N)

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Array, adjoint, solve_each
+from ..base import ITERATE_FROM, Array, adjoint, largest_singular_value, solve_each
 from .scalars import Scalars
 from .terms import Terms
 
@@ -43,6 +43,13 @@ class Enclosure(NamedTuple):
     slack: Array
     rounding: Array
 
+    @classmethod
+    def of_ports(cls, series: Array, slack: Array, rounding: Array) -> "Enclosure":
+        """That of a transfer matrix alone."""
+        return cls(
+            np.zeros((len(series), 0, 0), complex), [], [], series, series[:, 0], slack, rounding
+        )
+
     def bound(self, spread: float = 1.0) -> Array:
         """N, except in the corner of E22; for a cell `spread` times as wide, if in one variable."""
         sizes = np.abs(self.series)
@@ -60,9 +67,7 @@ def enclose(terms: Terms, scalars: Scalars, order: int = 0) -> Enclosure:
     if k == 0:
         series = (scalars.series @ terms.flat).reshape(cells, length, rows, columns)
         slack = (scalars.radius @ terms.magnitudes).reshape(cells, rows, columns)
-        return Enclosure(
-            np.zeros((cells, 0, 0), complex), [], [], series, series[:, 0], slack, magnitudes
-        )
+        return Enclosure.of_ports(series, slack, magnitudes)
 
     P = (scalars.series[:, 0] @ terms.flat).reshape(cells, rows, columns)
     M = P[:, :k, :k]
@@ -176,6 +181,8 @@ def grams(matrices: Array) -> Array:
 
 
 def _norm(matrices: Array) -> Array:
+    if min(matrices.shape[-2:]) >= ITERATE_FROM and len(matrices):
+        return largest_singular_value(matrices)
     if min(matrices.shape[-2:]) != 2:
         if min(matrices.shape[-2:]) < 2:
             return frobenius(matrices)

@@ -7,6 +7,7 @@ import numpy as np
 from ..base import EPS, Array, Band, intervals
 from .cells import Cells, examine
 from .count import Survey
+from .inherited import Inheritance
 from .mesh import MOST_WORK, Budget
 from .tail import Tail
 from .terms import Terms
@@ -47,11 +48,13 @@ class GainProof:
     ) -> None:
         self.lower, self.where = 0.0, np.nan  # a gain that is attained, less its rounding
         self._line, self._near, self._budget = line, near, Budget(terms, work)
+        self._inheritance = Inheritance(terms) if Inheritance.suits(terms) else None
         self._bands = [(max(low, -_HUGE), min(high, _HUGE)) for low, high in bands]
         self._ahead = bands  # not yet cut into cells
         self._fresh = [(_NO_POINTS, _NO_POINTS)]  # not yet examined
         self._unseen: list[Band] = []  # those of them that are no parts of open cells
         self._open: Cells | None = None
+        self._blurred: list[Cells] = []  # closed, with a bound that rounding lifts over the level
         self._proven = self._noise = self._reach = 0.0
         self._tail = survey.tail if survey else None
         self._attained = np.zeros(0)  # at the centre of each open cell
@@ -72,7 +75,19 @@ class GainProof:
     def upper(self) -> float:
         if self._ahead or self._unseen:
             return np.inf
-        return max(self._proven, self._open.gains[:, 1].max() if self._open else 0.0)
+        pending = [*self._blurred, *filter(None, [self._open])]
+        return max([self._proven, *(cells.gains[:, 1].max() for cells in pending)])
+
+    def release(self, level: float) -> list[Band] | None:
+        """Give up the bands that rounding blurs, so that a more accurate form can bound them.
+
+        None if the rest is not shown to be below `level` either.
+        """
+        if not (self.is_complete and self._proven <= level):
+            return None
+        bands = [band for x in self._blurred for band in zip(x.starts.imag, x.stops.imag)]
+        self._blurred = []
+        return intervals.union(bands)
 
     @property
     def unproven(self) -> list[Band]:
@@ -98,13 +113,27 @@ class GainProof:
                     lead = self._advance(target, gap) or lead
                 starts, stops = map(np.concatenate, zip(*self._fresh))
                 if len(starts) and not self._is_stopped:
-                    self._is_stopped = not self._budget.allows(len(starts))
-                if len(starts) and not self._is_stopped:
-                    self._fresh, self._unseen = [(_NO_POINTS, _NO_POINTS)], []
-                    self._take(examine(self._budget, starts, stops, level=target))
+                    self._is_stopped = not self._examine(starts, stops, target)
                 if lead or not (len(starts) or self._ahead):
                     return lead
         return None
+
+    def _examine(self, starts: Array, stops: Array, level: float) -> bool:
+        """False if the work does not allow it."""
+        budget, inheritance, found = self._budget, self._inheritance, []
+        if inheritance:
+            if not budget.allows(len(starts), inheritance.cost):
+                return False
+            found, is_left = inheritance.examine(starts, stops, level)
+            starts, stops = starts[is_left], stops[is_left]
+        if len(starts):
+            if not budget.allows(len(starts)):
+                return False
+            keep = inheritance.keep if inheritance else None
+            found.append(examine(budget, starts, stops, level=level, keep=keep))
+        self._fresh, self._unseen = [(_NO_POINTS, _NO_POINTS)], []
+        self._take(Cells.joined(found))
+        return True
 
     def _take(self, cells: Cells) -> None:
         """Open examined cells, and note the highest gain at their centres."""
@@ -141,7 +170,10 @@ class GainProof:
         done = ((bound <= level + rounding) | is_tight) & (bound < np.inf)
         # A claim is examined as a cell of no width, which needs no cutting.
         done |= self._open.starts == self._open.stops
-        self._proven = max(self._proven, bound[done].max(initial=0.0))
+        is_blurred = done & (bound > level)
+        self._proven = max(self._proven, bound[done & ~is_blurred].max(initial=0.0))
+        if is_blurred.any():
+            self._blurred.append(self._open.of(is_blurred))
         if done.all():
             self._open = None
             return None
@@ -157,9 +189,8 @@ class GainProof:
             (cells.starts + cells.stops).imag / 2,
             (cells.stops - cells.starts).imag / 2,
         )
-        if budget.escalates(
-            cells.waste, np.count_nonzero(is_bounded & cells.is_resolved) / examined
-        ):
+        survivors = np.count_nonzero(is_bounded & cells.is_resolved) / examined
+        if budget.escalates(cells.waste, 0.0 if self._inheritance else survivors):
             self._fresh.append((cells.starts, cells.stops))
             return None
         # A bound falls with the square of the width, or faster.

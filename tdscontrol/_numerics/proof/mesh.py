@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..base import EPS, Array
+from .resolvent import Taps
 from .terms import Terms
 
 MOST_WORK = 1e7  # about ten seconds
@@ -32,10 +33,12 @@ class Budget:
     work: float = MOST_WORK
     order: int = 0
     grading: float = field(init=False)
+    taps: Taps | None = field(init=False)
     _cells: int = 0
     _stubborn: int = 0
 
     def __post_init__(self) -> None:
+        self.taps = Taps.of(self.terms)
         share = self.terms.cost(self.order) / _ROUND_COST
         self.grading = min(max(2 * share**0.5, _FINEST_GRADING), _COARSEST_GRADING)
 
@@ -49,8 +52,9 @@ class Budget:
         surplus = _COARSEST_GRADING / self.grading
         return np.fmin(np.fmax(needed * surplus**0.5, 2), 3 * surplus**2)
 
-    def allows(self, cells: int) -> bool:
-        cost = _ROUND_COST + cells * self.terms.cost(self.order)
+    def allows(self, cells: int, each: float = 0.0) -> bool:
+        """`each` is the cost of a cell, if not the usual one."""
+        cost = _ROUND_COST + cells * (each or self.terms.cost(self.order))
         if cost > self.work and self._cells + cells > _FEWEST_CELLS:
             return False
         self._cells, self.work = self._cells + cells, self.work - cost

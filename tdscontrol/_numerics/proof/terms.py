@@ -37,6 +37,7 @@ class Terms:
     pole_errors: Array  # how far rounding may have moved each pole
     # For each pole, the sizes to which the rounding of its residue, and its error, are relative.
     residue_sizes: tuple[Array, Array] | None = None
+    sizes: Array | None = None  # the same for each matrix, where its own entries are not all
 
     @classmethod
     def of(cls, pencil: Pencil) -> Terms:
@@ -46,7 +47,11 @@ class Terms:
         matrices[1:] = terms
         matrices[0, range(n), range(n)] = -1
         matrices = _contracting_basis(matrices, slice(n, pencil.size))
-        return cls(matrices, pencil.delays, n, pencil.size, pencil.is_real, _NO_POLES, np.zeros(0))
+        found = cls(matrices, pencil.delays, n, pencil.size, pencil.is_real, _NO_POLES, np.zeros(0))
+        if pencil.errors is None:
+            return found
+        sizes = np.concatenate([np.abs(matrices[:1]), pencil.magnitudes().swapaxes(1, 2)])
+        return replace(found, sizes=sizes)
 
     @classmethod
     def rational(cls, D: Array, residues: Array, poles: Array, errors: Array) -> Terms:
@@ -55,14 +60,14 @@ class Terms:
         return cls(matrices, np.zeros(1), 0, 0, False, poles, errors)
 
     @classmethod
-    def modal(cls, g: Lft, modes: Modes) -> Terms:
+    def modal(cls, g: Lft, modes: Modes, feedback: float) -> Terms:
         """`g` in partial fractions, so that a point costs no factorisation of order n.
 
         The variables are what the states send into the channels, and what comes out of them. The
-        `modes` are those with some feedback round the channels, which is taken off again here.
+        `modes` are those with some `feedback` round the channels, which is taken off again here.
         """
         q, m, p = g.q, g.m, g.p
-        B = np.hstack([-_CHANNEL_FEEDBACK * g.B[:, m:], g.B[:, m:], g.B[:, :m]])
+        B = np.hstack([-feedback * g.B[:, m:], g.B[:, m:], g.B[:, :m]])
         C = np.vstack([g.C[p:], np.zeros((q, g.n)), g.C[:p]])
         V, inverse = modes.vectors, modes.inverse
         left, right = (C @ V).T[:, :, None], (inverse @ B)[:, None, :]
@@ -89,8 +94,18 @@ class Terms:
         return self.matrices.reshape(len(self.matrices), -1).astype(complex)
 
     @cached_property
+    def without_ports(self) -> Terms:
+        k = self.size
+        sizes = None if self.sizes is None else self.sizes[:, :k, :k]
+        return replace(self, matrices=self.matrices[:, :k, :k].copy(), sizes=sizes)
+
+    @cached_property
     def solver(self) -> Solver:
         return solver_for(self.matrices[:, : self.size, : self.size])
+
+    @property
+    def is_sparse(self) -> bool:
+        return isinstance(self.solver, SparseSolver) and not len(self.poles)
 
     @cached_property
     def times(self) -> Multiplier:
@@ -104,6 +119,8 @@ class Terms:
     @cached_property
     def allowances(self) -> Array:
         """What multiplies the rounding of each function, and then the error of each pole."""
+        if self.sizes is not None:
+            return self.sizes.reshape(len(self.sizes), -1)
         if self.residue_sizes is None:
             return np.concatenate([self.magnitudes, self.magnitudes[1 + len(self.delays) :]])
         sizes = np.concatenate(self.residue_sizes).reshape(2 * len(self.poles), -1)
@@ -118,7 +135,7 @@ class Terms:
         count, rows, columns = self.matrices.shape
         entries = rows * columns
         # Large factorisations run at a higher rate, and sparse ones have little to do.
-        depth = _SPARSE_DEPTH if isinstance(self.solver, SparseSolver) else _DENSE_DEPTH
+        depth = _SPARSE_DEPTH if self.is_sparse else _DENSE_DEPTH
         products = count * entries * (min(self.size, depth) + 20) / 4000
         products = products if self.size else count / 20
         return (order + 1) * (2 + products + count / 10) + entries * (min(rows, depth) + 30) / 500
@@ -131,31 +148,41 @@ class Terms:
     def divided_by_s(self) -> Terms:
         """The terms of the delays twice: with their first n rows alone, and then without them."""
         is_dynamic = np.arange(self.shape[0])[:, None] < self.n
-        timed = self.matrices[1 : 1 + len(self.delays)]
-        rest = self.matrices[1 + len(self.delays) :]
-        matrices = np.concatenate(
-            [self.matrices[:1], timed * is_dynamic, timed * ~is_dynamic, rest]
-        )
-        return replace(self, matrices=matrices, delays=np.tile(self.delays, 2))
+        count = 1 + len(self.delays)
+
+        def split(stack: Array) -> Array:
+            timed = stack[1:count]
+            return np.concatenate(
+                [stack[:1], timed * is_dynamic, timed * ~is_dynamic, stack[count:]]
+            )
+
+        matrices, sizes = split(self.matrices), None if self.sizes is None else split(self.sizes)
+        return replace(self, matrices=matrices, delays=np.tile(self.delays, 2), sizes=sizes)
 
 
 def forms_of(pencil: Pencil, ports: bool = True) -> Iterator[Terms]:
     """Ways to write the pencil, the cheapest first. The last is the pencil as it stands."""
-    k = pencil.size
     if (
         pencil.n
         and (pencil.prefers_modes or (pencil.has_few_ports and not pencil.has_delays))
         and (ports or pencil.has_delays)
     ):
         g = pencil.lft if ports else pencil.lft.select(np.arange(0), np.arange(0))
-        modes = Modes(g.A + _CHANNEL_FEEDBACK * g.B[:, g.m :] @ g.C[g.p :]) if g.q else pencil.modes
+        modes, feedback = pencil.modes, 0.0
+        if g.q and not (modes.is_well_conditioned and modes.are_off_the_axis):
+            feedback = _CHANNEL_FEEDBACK
+            modes = Modes(g.A + feedback * g.B[:, g.m :] @ g.C[g.p :])
         if modes.is_well_conditioned:
-            yield Terms.modal(g, modes)
-    yield Terms.of(pencil if ports else Pencil(pencil.delays, pencil.terms[:, :k, :k], pencil.n, k))
+            yield Terms.modal(g, modes, feedback)
+    elif ports and pencil.thinned is not pencil:
+        yield Terms.of(pencil.thinned)
+    yield Terms.of(pencil if ports else pencil.without_ports())
 
 
 def variants_of(pencil: Pencil) -> Iterator[Terms]:
     """The characteristic matrix with its channels substituted, and the transpose of that."""
+    if pencil.errors is not None:
+        return
     if pencil.source is not None:
         pencil = Pencil.folded(pencil.source, np.asarray(pencil.source.D22.any(axis=1)))
     M = pencil.terms[:, : pencil.size, : pencil.size]

@@ -41,8 +41,8 @@ _GUESSES, _GUESS_PHASE, _SEED_PHASE = 4, 3.0, 8.0  # a model accurate to the fir
 _MOST_EXPANDED = 40  # further channels, past which boxes cost less than their eigenvalues
 _SHORT_DELAY = 0.1  # in phase, at the rightmost root without delay
 _CHEAP_GUESS = 50  # the order of model up to which it beats the poles without delay
+_BESIDE_THE_STATES = 1.25  # times their number: such a model costs no more than those poles
 _DEAR_GUESS = 600  # the order past which a model costs more than the counts that it may save
-_GRID_SHIFTS = 1, 0.3 + 1.6j  # times 1 / delay, from the foot of the line
 _DETOURS = 0.0, 1.7e-7, 1.7e-4, 1.7e-2, 0.17  # to the left of a line that a root obstructs
 _LOUD = 1.0, 1e3  # loop gains at which delays that do not cancel must show
 _CLEAR = EPS**0.5  # of the entries: a trace so large is no rounding
@@ -190,7 +190,7 @@ class DelayLoop(Factor):
         """Some roots, cheaply and without any guarantee."""
         how_many = plenty * _GUESSES + len(self.false_roots)
         g, predict, correct = self.system, self.search.predict, self.search.correct
-        if self._model_order > _CHEAP_GUESS:
+        if self._model_order > max(_CHEAP_GUESS, _BESIDE_THE_STATES * g.n):
             sets = [graded_eigenvalues(g.A + g.B @ g.C), g.eigenvalues]
             seeds = np.concatenate([self.rightmost(seeds, how_many) for seeds in sets])
             # Where the delayed terms move the roots far, the delays reorder them.
@@ -279,19 +279,16 @@ class DelayLoop(Factor):
         correct, roots = self.search.correct, known[known.real > line]
         count, omega = counted.roots, counted.samples.imag
         # Newton's method from a grid comes first if most of the roots are the delay's own, which
-        # are about a full turn of it apart; and from a second grid if a model would be dear.
-        is_dear = self._model_order > _DEAR_GUESS / 2
-        if count and len(omega) and (is_dear or count > self.pencil.size**2 / 4):
+        # are about a full turn of it apart.
+        if count and len(omega) and count > self.pencil.size**2 / 4 and len(roots) != count:
             grid = np.arange(omega.min(), omega.max(), np.pi / self.span)[: 4 * count]
-            for shift in _GRID_SHIFTS[: 1 + is_dear]:
-                if len(roots) != count:
-                    seeds = line + shift / self.span + 1j * grid
-                    roots = correct(seeds, roots, patience=6, most_clusters=0)
-                    roots = roots[roots.real > line]
+            roots = correct(line + 1 / self.span + 1j * grid, roots, patience=6, most_clusters=0)
+            roots = roots[roots.real > line]
+        is_dear = self._model_order > _DEAR_GUESS / 2
         for accuracy in ROUGH, SHARP:
             if len(roots) == count:
                 break
-            tiles = chain([self._poles(line)], self._seeds(line, accuracy))
+            tiles = chain(self._seeds(line, accuracy), [self._poles(line)])
             for seeds in tiles if is_dear else [np.concatenate([*tiles])]:
                 roots = correct(seeds, roots)
                 if len(roots := roots[roots.real > line]) == count:

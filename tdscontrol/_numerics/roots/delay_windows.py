@@ -21,8 +21,6 @@ from ..base import (
     TooLargeError,
     intervals,
     phase_basis,
-    solve_each,
-    strong_components,
 )
 from ..bounds import is_strongly_stable
 from ..evaluation import Pencil, Response
@@ -41,7 +39,6 @@ _UNRELATED_FACTORS = 0.7071, 0.318
 _WIDE = 1e-2  # relative: an enclosure wider than this could hide a window that matters
 _BESIDE_FALSE_ROOT = 1e-2  # in phase: where the boxes start, past a false root at 0
 _MANY_STATES = 10  # with fewer, boxes for a whole loop cost no more than those for its modes
-_NO_LINK = 1e-12  # of the largest entry: what the errors of eigenvectors leave between modes
 _SCAN = 33  # verdicts in a stretch that the boxes could not resolve
 _SAMPLES = 7  # in an enclosure that stays wide
 _PARABOLA_STEPS = np.array(
@@ -65,7 +62,7 @@ class _Enclosure(NamedTuple):
 def stable_intervals(spectrum: Spectrum, up_to: float, only: float | None = None) -> Windows:
     """Within ``[0, up_to]``, for all the delays of the loops, or for the delay `only`."""
     windows, doubt = [(0.0, up_to)], None
-    for factor in spectrum.factors:
+    for factor in Spectrum(spectrum.pencil, spectrum.false_roots, in_modes=False).factors:
         # A root away from 0 cancels for one length of its delay only.
         part, false = factor.pencil, factor.false_roots
         if only is None or not isinstance(factor, DelayLoop):
@@ -108,7 +105,9 @@ class _Family:
     def windows(self, up_to: float, only: float | None) -> Windows:
         if self._is_never_stable(up_to):
             return Windows([], None)
-        if not len(self._false_roots) and (modes := _uncoupled(self._pencil.lft)):
+        # In modes each box costs little, and one that is unstable spares the others theirs.
+        may_split = self._pencil.n >= _MANY_STATES and not len(self._false_roots)
+        if may_split and (modes := self._pencil.uncoupled):
             bands, doubt = stable_intervals(Spectrum(modes), up_to, only)
             if not doubt and all(self._verdict(sum(band) / 2).stable for band in bands):
                 return Windows(bands, None)
@@ -214,30 +213,6 @@ class _Family:
 
     def _touches(self, factor: float) -> bool:
         return not self._verdict(factor).stable
-
-
-def _uncoupled(g: Lft) -> Pencil | None:
-    """The loop in a basis in which it falls apart, as a network of like agents does; or None.
-
-    Each box and each count then costs little, and a mode that is unstable spares the others theirs.
-    """
-    if g.n < _MANY_STATES or g.D22.any():
-        return None
-    pencil = Pencil.folded(g, np.zeros(g.q, bool))
-    weights = np.sqrt(np.pi + np.arange(len(pencil.delays)))  # unrelated, so that modes stay apart
-    values, V = np.linalg.eig(np.tensordot(weights, pencil.terms, 1))
-    V = np.where(values.imag < 0, V.imag, V.real) if g.is_real else V
-    inverse = solve_each(V[None])[0]
-    terms = inverse @ pencil.terms @ V
-    sizes = np.abs(terms).sum(axis=0)
-    rounding = EPS * np.abs(inverse) @ np.abs(pencil.terms).sum(axis=0) @ np.abs(V)
-    # A link in one direction counts too, since rounding closes a loop round it.
-    labels = strong_components(~(sizes + sizes.T <= _NO_LINK * sizes.max()))
-    is_inside = labels[:, None] == labels
-    errors = (rounding + sizes * ~is_inside).sum(axis=1)
-    if is_inside.all() or not np.all(errors <= _NARROW * sizes.max(axis=1)):
-        return None
-    return Pencil(pencil.delays, terms * is_inside, g.n, g.n)
 
 
 def _joined(windows: list[Band], touches: Callable[[float], bool]) -> list[Band]:

@@ -19,11 +19,34 @@ from .stability import Stability, fixed_stability, loop_stability
 
 _STRIP, _STRIP_TOP = 2.0, 30.0  # times 1 / delay: the default roots, and those of a chain
 _NARROWER = 4.0 ** -np.arange(6)  # the strips that are tried in turn
-_FEW_ROOTS = 100
+_FEW_ROOTS, _FEW_MESHES = 100, 8
 _FEW_PORTS = 8  # their gains add little to the cost of a count
 _SAFETY = 40.0  # a bracket clears the blur of a root by this factor on the worst rounding
 _LOPSIDED = 100.0  # the two sides of a bracket widen by factors of 8 to 64
 _CLUSTER, _MOST_IN_A_CLUSTER = 0.05, 8  # so few roots this close are a multiple one, mistyped
+_FINE_MODES = MARGIN / 30  # errors that leave the bracket of a root at its usual width
+
+
+def _modes_of(loop: Pencil) -> list[Pencil] | None:
+    """In an order in which few are further right than all before them."""
+    blocks = loop.in_modes.blocks() if loop.in_modes else []
+    for block in blocks:
+        assert block.errors is not None
+        if block.errors.max() > _FINE_MODES * max(loop.rate, np.abs(block.terms).max()):
+            return None
+    return (
+        [blocks[k] for k in np.random.default_rng(0).permutation(len(blocks))] if blocks else None
+    )
+
+
+def _overlaid(meshes: list[Array]) -> Array:
+    """Points of the axis that are as dense as each mesh. Many would pile up unless rounded."""
+    if len(meshes) > _FEW_MESHES:
+        omegas = [omega for mesh in meshes if len(omega := np.unique(mesh.imag)) > 1]
+        steps = [np.exp2(np.rint(np.log2(np.gradient(omega)))) for omega in omegas]
+        meshes = [1j * step * np.rint(omega / step) for omega, step in zip(omegas, steps)]
+        return np.unique(np.concatenate([NO_ROOTS, *meshes]))
+    return np.concatenate([NO_ROOTS, *meshes])
 
 
 class Spectrum:
@@ -32,14 +55,23 @@ class Spectrum:
     Results are computed on demand and kept. `doubts` gathers what the user should be warned of.
     """
 
-    def __init__(self, system: Lft | Equations | Pencil, false_roots: Array = NO_ROOTS) -> None:
+    def __init__(
+        self, system: Lft | Equations | Pencil, false_roots: Array = NO_ROOTS, in_modes: bool = True
+    ) -> None:
         self.pencil, self.false_roots = Pencil.of(system), np.asarray(false_roots, complex)
         self.doubts: list[str] = []
+        self._in_modes = in_modes and not len(self.false_roots)
+
+    @cached_property
+    def _groups(self) -> list[list[RootCounter]]:
+        """For each factor of the pencil, its own counter or those of its modes."""
+        plain, loops = self.pencil.factors if self.pencil.has_delays else (self.pencil, [])
+        groups = [(self._in_modes and _modes_of(part)) or [part] for part in (plain, *loops)]
+        return [[RootCounter(part) for part in group if part.size] for group in groups]
 
     @cached_property
     def _counters(self) -> list[RootCounter]:
-        plain, loops = self.pencil.factors if self.pencil.has_delays else (self.pencil, [])
-        return [RootCounter(part) for part in (plain, *loops) if part.size]
+        return [counter for group in self._groups for counter in group]
 
     @property
     def system(self) -> Lft:
@@ -50,7 +82,7 @@ class Spectrum:
         """Those with fixed roots first. Each has taken its own false roots."""
         loops = [DelayLoop(counter) for counter in self._counters if counter.pencil.has_delays]
         loops = [loop for loop in loops if not loop.delays_cancel]
-        moving = [loop.counter for loop in loops]
+        moving = {loop.counter for loop in loops}
         factors = [*(FixedRoots(c) for c in self._counters if c not in moving), *loops]
         unplaced = self.false_roots
         for factor in factors if len(unplaced) else ():
@@ -71,17 +103,17 @@ class Spectrum:
     def chain_limit(self) -> float:
         return max((loop.chain_limit[0] for loop in self.loops), default=-np.inf)
 
-    def _leading(self, floor: complex) -> dict[Factor, Leading]:
-        found: dict[Factor, Leading] = {}
-        for loop in self.loops:
+    def _leading(self, loops: list[DelayLoop], floor: complex) -> dict[DelayLoop, Leading]:
+        found: dict[DelayLoop, Leading] = {}
+        for loop in loops:
             found[loop] = leading_roots(loop, floor)
             floor = max([floor, *found[loop].roots], key=np.real)
         self.doubts += [part.doubt for part in found.values() if part.doubt]
         return found
 
     @cached_property
-    def _leading_of_loops(self) -> dict[Factor, Leading]:
-        return self._leading(max([complex(-np.inf), *self.fixed], key=np.real))
+    def _leading_of_loops(self) -> dict[DelayLoop, Leading]:
+        return self._leading(self.loops, max([complex(-np.inf), *self.fixed], key=np.real))
 
     @cached_property
     def leading(self) -> Array:
@@ -103,7 +135,7 @@ class Spectrum:
     def strong_rightmost(self) -> complex:
         """As `rightmost`, in the worst case of arbitrarily small changes in the delays."""
         limit = complex(strong_abscissa(self.system), np.inf)
-        roots = [part.roots for part in self._leading(limit).values()]
+        roots = [part.roots for part in self._leading(self.loops, limit).values()]
         return rightmost_first(np.concatenate([[limit], self.fixed, *roots]))[0]
 
     @cached_property
@@ -120,6 +152,7 @@ class Spectrum:
             if isinstance(factor, FixedRoots):
                 roots, clear = factor.roots, factor.clear_line(point, margin)
             else:
+                assert isinstance(factor, DelayLoop)
                 roots, clear = searched[factor].roots, searched[factor].proven_line
             upper = max(upper, clear)
             if root in roots and lower == -np.inf:
@@ -154,7 +187,7 @@ class Spectrum:
         """Whether it is proven that no root lies right of a line."""
         searched = self._leading_of_loops
         return all(
-            (factor in searched and searched[factor].proven_line <= line)
+            (isinstance(factor, DelayLoop) and searched[factor].proven_line <= line)
             or factor.counter.right_of(line, self.leading, MOST_WORK / 10).roots == 0
             for factor in self.factors
         )
@@ -182,38 +215,48 @@ class Spectrum:
 
     def dominant(self, most: int = _FEW_ROOTS) -> Array:
         """The roots that no delay moves, and a strip of those of each loop."""
-        strips = [self._strip(loop, max(most, 2 * loop.pencil.n)) for loop in self.loops]
+        loops = {loop.counter: loop for loop in self.loops}
+        groups = ([loops[c] for c in group if c in loops] for group in self._groups)
+        strips = [self._strip(group, most) for group in groups if group]
         return rightmost_first(np.concatenate([self.fixed, *strips]))
 
-    def _strip(self, loop: DelayLoop, most: int) -> Array:
-        width, limit = _STRIP / loop.span, loop.chain_limit[0]
+    def _strip(self, loops: list[DelayLoop], most: int) -> Array:
+        """For one loop, or the modes of one."""
+        loop, most = loops[0], max(most, 2 * sum(loop.pencil.n for loop in loops))
+        width, limit = _STRIP / loop.pencil.longest_delay, loop.chain_limit[0]
         # A count on the left edge of the strip proves the rightmost root too.
-        known = loop.guesses(2)
-        best = loop.modes(known).real.max(initial=-np.inf)
-        if best - width > limit:
-            found, count = loop.roots_right_of(best - width, known, most)
-            if found.is_complete:
-                roots = self._accepted(loop, found, count)
-                return roots[roots.real >= roots.real.max() - width]
-        leading = leading_roots(loop)
-        self.doubts += [leading.doubt] if leading.doubt else []
-        best = leading.roots.real.max(initial=limit)
-        rightmost = leading.roots[leading.roots.real == best]
+        known = {loop: loop.guesses(2) for loop in loops}
+        best = max(loop.modes(known[loop]).real.max(initial=-np.inf) for loop in loops)
+        if best - width > limit and (roots := self._few(known, best - width, most)) is not None:
+            return roots[roots.real >= roots.real.max() - width]
+        known = {loop: found.roots for loop, found in self._leading(loops, -np.inf).items()}
+        roots = np.concatenate([*known.values()])
+        best = roots.real.max(initial=limit)
+        rightmost = roots[roots.real == best]
         if best - width <= limit:
             top = _STRIP_TOP / loop.span
             roots = self._accepted(loop, loop.search((best - width, best + width / 2, -top, top)))
             return np.append(roots, rightmost[np.abs(rightmost.imag) > top])
-        for line in best - width * _NARROWER:
-            found, count = loop.roots_right_of(line, leading.roots, most)
-            if found.is_complete:
-                return self._accepted(loop, found, count)
-        return rightmost
+        narrower = (self._few(known, line, most) for line in best - width * _NARROWER)
+        return next((roots for roots in narrower if roots is not None), rightmost)
+
+    def _few(self, known: dict[DelayLoop, Array], line: float, most: int) -> Array | None:
+        """The roots of some loops right of a line, unless there are over `most`."""
+        results = []
+        for loop, roots in known.items():
+            found, count = loop.roots_right_of(line, roots, most)
+            if not found.is_complete:
+                return None
+            results.append((loop, found, count))
+            most -= len(found.roots)
+        return np.concatenate([self._accepted(*result) for result in results])
 
     def stability_and_survey(self) -> tuple[Stability, Survey | None]:
         """For a peak gain, which can start from the cells that prove the verdict."""
         pencil = self.pencil
         ports = min(pencil.terms.shape[1:]) - pencil.size
-        if pencil.has_delays and ports <= _FEW_PORTS and not len(self.false_roots):
+        is_shared = ports <= _FEW_PORTS and (pencil.prefers_modes or not pencil.thinned.is_sparse)
+        if pencil.has_delays and is_shared and not len(self.false_roots):
             count = count_with_gains(pencil, 3 * QUICK_WORK)
             if count.roots is not None:
                 return Stability(count.roots, samples=count.samples), count.survey
@@ -224,7 +267,7 @@ class Spectrum:
         if not len(self.false_roots):
             counts = [counter.right_of(0.0, work=10 * QUICK_WORK) for counter in self._counters]
             if all(count.roots is not None for count in counts):
-                samples = np.concatenate([NO_ROOTS, *(count.samples for count in counts)])
+                samples = _overlaid([count.samples for count in counts])
                 return Stability(sum(count.roots or 0 for count in counts), samples=samples)
         fixed = [fixed_stability(part) for part in self.factors if isinstance(part, FixedRoots)]
         return reduce(Stability.joined, [*fixed, *map(loop_stability, self.loops)], Stability())

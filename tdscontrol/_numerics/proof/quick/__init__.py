@@ -6,6 +6,8 @@ proof, or gives up early and leaves the system to the general verifier.
 """
 
 from ...evaluation import Pencil
+from ..inherited import Inheritance
+from ..resolvent import Taps
 from .basis import Basis
 from .count import count_inside, count_right_of
 from .crest import crest_of
@@ -31,8 +33,13 @@ def quick_model(pencil: Pencil) -> Model | None:
     model: Model
     if Fractions.suits(pencil):
         model = Fractions(pencil)
-    elif Basis.suits(pencil):
+    elif Basis.suits(pencil) and not _has_cheaper_cells(pencil):
         model = Resolvents(Basis(pencil, ports=True))
     else:
         return None
     return model if model.is_tame else None
+
+
+def _has_cheaper_cells(pencil: Pencil) -> bool:
+    """In the general verifier."""
+    return bool(Taps.of(pencil)) or Inheritance.suits(pencil.thinned)

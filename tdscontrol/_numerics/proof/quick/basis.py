@@ -36,7 +36,7 @@ class Basis:
 
     def __init__(self, pencil: Pencil, *, ports: bool) -> None:
         self.n, self.size, self.delays = n, k, _ = pencil.n, pencil.size, pencil.delays
-        terms = pencil.terms if ports else pencil.terms[:, :k, :k]
+        terms = (pencil := pencil if ports else pencil.without_ports()).terms
         count, rows, columns = terms.shape
         self.shape = rows, columns
 
@@ -48,7 +48,7 @@ class Basis:
         self.port_norms = (sum(B.tolist()), sum(C.tolist())) if ports else ()
 
         # What rounding is relative to: for each term, and last for s.
-        given = np.concatenate([np.abs(terms), leading_identity(rows, columns, n)[None]])
+        given = np.concatenate([pencil.magnitudes(), leading_identity(rows, columns, n)[None]])
         if k == n > 2 and terms[0, :n, :n].all():
             left, right = _schur_vectors(terms[0], n)
             terms, given = left @ terms @ right, np.abs(left) @ given @ np.abs(right)

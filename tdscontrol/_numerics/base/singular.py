@@ -1,0 +1,60 @@
+"""The largest singular value of each matrix of a stack."""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .linalg import Array, adjoint
+
+ITERATE_FROM = 32  # the order from which one singular value costs much less than all
+# With that share, each step gains a factor of 2; and the value is right to the residual's square.
+_DOMINANT, _POWER_STEPS, _RESIDUAL = 2 / 3, 40, 1e-10
+
+
+def largest_singular_value(matrices: Array) -> Array:
+    """The 2-norm of each matrix: infinite where an entry is not finite."""
+    if not np.isfinite(matrices).all():
+        finite = np.asarray(np.isfinite(matrices).all(axis=(-2, -1)))
+        norms = largest_singular_value(np.where(finite[..., None, None], matrices, 0))
+        return np.where(finite, norms, np.inf)
+    if min(matrices.shape[-2:]) <= 1:
+        return np.hypot.reduce(np.abs(matrices), axis=(-2, -1), initial=0.0)
+    if min(matrices.shape[-2:]) < ITERATE_FROM:
+        return np.linalg.svd(matrices, compute_uv=False)[..., 0]
+    images = [G @ _leading_input(G) for G in matrices.reshape(-1, *matrices.shape[-2:])]
+    return np.hypot.reduce(np.abs(images), axis=-1).reshape(matrices.shape[:-2])
+
+
+def leading_directions(matrices: Array) -> tuple[Array, Array]:
+    """For each finite matrix, that value and the product ``u v*`` of its singular vectors."""
+    if 1 < min(matrices.shape[1:]) < ITERATE_FROM:
+        u, values, vh = np.linalg.svd(matrices, full_matrices=False)
+        return values[:, 0], u[:, :, :1] * vh[:, :1, :]
+    if min(matrices.shape[1:]) == 1:
+        values = largest_singular_value(matrices)
+    else:
+        v = np.array([_leading_input(G) for G in matrices])[:, :, None]
+        images = matrices @ v
+        values, matrices = largest_singular_value(images), images * adjoint(v)
+    return values, matrices / (values + (values == 0))[:, None, None]
+
+
+def _leading_input(G: Array) -> Array:
+    """Beside a resonance, the power method finds it in a few steps.
+
+    A singular value with most of the sum of all their squares must be the largest.
+    """
+    G = G / (np.abs(G).max() or 1.0)
+    rows = np.vecdot(G, G).real
+    v, total = G[rows.argmax()].conj(), rows.sum()
+    for step in range(_POWER_STEPS if total else 0):
+        v = v / np.linalg.norm(v)
+        u = G @ v
+        square, onward = np.vdot(u, u).real, (u.conj() @ G).conj()
+        if square >= _DOMINANT * total:
+            if np.linalg.norm(onward - square * v) <= _RESIDUAL * square:
+                return v
+        elif step:
+            break
+        v = onward
+    # For the largest singular value, the Gram matrix loses nothing and costs less.
+    return eigh(adjoint(G) @ G, subset_by_index=[len(v) - 1] * 2, check_finite=False)[1][:, 0]
