@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from tqdm.auto import tqdm
@@ -9,8 +10,12 @@ from tqdm.auto import tqdm
 from .._model.statespace import DelayStateSpace
 from .._numerics.base import LargeScaleWarning, warn
 from .._numerics.large import Progress
+from .._numerics.roots import Spectrum
+from .._numerics.systems import looped_channels
+from .verdict import spectrum_of
 
 _DENSE_ORDER = 1500
+_MANY_CHANNELS = 40  # fewer cost less to keep than to sort out
 _FEW_CHANNELS = 4  # states for each channel, from which the dense methods work in modes
 
 
@@ -26,11 +31,29 @@ def is_large(model: DelayStateSpace, is_dear: bool = False) -> bool:
         return False
     if model._given is None or not is_sparse:
         channels = model._block.stack.q
-        return channels > 0 and n + 4 * min(channels, n) > limit
+        return channels > 0 and _order(n, channels) > limit
     delayed = [M for part in model._given.sums[:2] for _, M in part.delayed]
-    rank = min(n, sum(min(len(np.unique(index)) for index in M.nonzero()) for M in delayed))
-    order = n + 4 * rank
+    order = _order(n, sum(min(len(np.unique(index)) for index in M.nonzero()) for M in delayed))
     return order > _DENSE_ORDER or (order > limit and _FEW_CHANNELS * model._block.stack.q > n)
+
+
+def whole_spectrum(sys: Any, is_dear: bool = False) -> Spectrum | None:
+    """For the roots alone; None if they must be found by projection.
+
+    Delays outside the loops move no root, so a long sum or product of blocks is not large.
+    """
+    if not isinstance(sys, DelayStateSpace):
+        return spectrum_of(sys)
+    if sys._given is None and (g := sys._block.stack).q > _MANY_CHANNELS:
+        none = np.arange(0)
+        loops = g.select(none, none, channels=np.flatnonzero(looped_channels(g)))
+        if _order(g.n, loops.q) <= _DENSE_ORDER:
+            return Spectrum(loops, sys._false_roots)
+    return None if is_large(sys, is_dear) else spectrum_of(sys)
+
+
+def _order(states: int, channels: int) -> int:
+    return states + 4 * min(channels, states)
 
 
 @contextmanager

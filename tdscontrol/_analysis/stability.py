@@ -28,15 +28,11 @@ from .._numerics.roots import (
 )
 from .._numerics.systems import Lft, split_dead_time
 from .discrete import discrete_root_count
-from .large import is_large, progress_bar, warn_not_established
+from .large import progress_bar, warn_not_established, whole_spectrum
 from .results import PsaResult, fields_of, report
 from .verdict import explain_instability, not_strongly_stable, spectrum_of
 
 _LEADING_OF_A_LARGE_MODEL = 4
-
-
-def _is_large(sys: Any) -> bool:
-    return isinstance(sys, DelayStateSpace) and is_large(sys)
 
 
 def _as_region(region: Any) -> Region:
@@ -97,8 +93,8 @@ def poles(
             return spectrum.in_region(box)
         return spectrum.dominant() if line is None else spectrum.right_of(line)
 
-    if not is_large(sys, is_dear=line is None and box is None):
-        roots = choose(spectrum := spectrum_of(sys))
+    if spectrum := whole_spectrum(sys, is_dear=line is None and box is None):
+        roots = choose(spectrum)
         report(*spectrum.doubts)
         return roots
     with _projected(sys, progress) as large:
@@ -213,24 +209,26 @@ def spectral_abscissa(
     if method not in (None, "spectral", "subspace"):
         raise ValueError(f"method must be None, 'spectral' or 'subspace', not {method!r}")
     model = as_model(sys)
-    if is_local := (
-        is_large(model) if method is None else method == "subspace" and model.nstates > 0
-    ):
+    if method is None:
+        spectrum = whole_spectrum(model)
+    else:
+        spectrum = None if method == "subspace" and model.nstates else spectrum_of(model)
+    is_local = spectrum is None
+    if spectrum is None:
         with _projected(model, progress) as large:
             root = large.rightmost()
             if strong and (limit := strong_abscissa(large.small().system)) > root.real:
                 root = complex(limit, np.inf)
             found = Estimate(root.real, root, root.real, None, large.tolerance(root))
     else:
-        found = _abscissa(model, strong)
+        found = _abscissa(model, spectrum, strong)
     if not full_output:
         return float(found.value)
     method = "subspace" if is_local else "spectral"
     return PsaResult(**fields_of(found), point=complex(found.where), method=method, local=is_local)
 
 
-def _abscissa(model: DelayStateSpace, strong: bool) -> Estimate:
-    spectrum = spectrum_of(model)
+def _abscissa(model: DelayStateSpace, spectrum: Spectrum, strong: bool) -> Estimate:
     if strong and is_neutral(spectrum.system):
         root = spectrum.strong_rightmost
         if np.isinf(root.imag):
@@ -265,13 +263,12 @@ def is_stable(sys: Any) -> bool:
     """
     if is_discrete(sys):
         return discrete_root_count(sys).stable
-    if _is_large(sys):
+    if not (spectrum := whole_spectrum(sys)):
         with _projected(sys, False) as large:
             if not is_strongly_stable(small := large.small().system):
                 warn("the system is neutral, and " + not_strongly_stable(small), StabilityWarning)
                 return False
             return large.decays(large.rightmost())
-    spectrum = spectrum_of(sys)
     stability = spectrum.stability
     report(stability.doubt)
     if not stability.strong and not stability.unstable and not len(stability.on_axis):

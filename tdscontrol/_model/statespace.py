@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 import control
 import numpy as np
 
-from .._numerics.base import Array, TooLargeError, warn
+from .._numerics.base import Array, TooLargeError, is_clearly_regular, warn
 from .._numerics.evaluation import Response, sparse_response
-from .._numerics.systems import Equations, Formula, Lft, Matrix, Quasi, Term, peel_io_delays
+from .._numerics.systems import Equations, Formula, Lft, Matrix, Quasi, Term, dense, peel_io_delays
 from . import arithmetic, display
 from .algebra import Block
 from .chain import Form, block_of
@@ -23,7 +23,7 @@ from .evaluation import values_of
 from .false_roots import with_wired_holds
 from .matrices import entries_of, selected
 from .validation import as_delays, as_equations, as_matrix, as_number, read_only
-from .written import state_count
+from .written import smallest, state_count
 
 if TYPE_CHECKING:  # declares, for editors, the methods that the layers above attach
     from .attached import Attached as _Base
@@ -33,6 +33,7 @@ else:
 _SPARSE_FROM_STATES = 400  # below this, dense algebra is the faster
 _SOLVED_FROM_STATES = 100  # from here, converting the equations costs more than a few solves
 _FEW_POINTS = 12
+_MOST_FOLDED = 2 * display.MOST_TERMS
 _MOST_STATE_NAMES = 20  # in print
 _NUMBER = (int, float, complex, np.number)
 
@@ -170,7 +171,7 @@ class DelayStateSpace(_Base):
             form = as_equations(A, B, C, D, E, terms, (input_delay, output_delay))
         self._adopt(form, name=name, **names)
         has_e = isinstance(form, Equations) and (E is not None or form.E.delayed)
-        if has_e and not self._is_explicit and not self._prefers_sparse:
+        if has_e and not (self._prefers_sparse or self._is_explicit or self._has_regular_e):
             self._block  # noqa: B018 - converting finds an E of higher index
 
     def _adopt(self, form: Equations | Form, name: str | None = None, **names: Any) -> None:
@@ -230,7 +231,7 @@ class DelayStateSpace(_Base):
     @cached_property
     def _block(self) -> Block:
         """The realisation for roots and norms: the smallest, if the model is a scalar formula."""
-        return Block.of_formula(self._formula) if self._formula else block_of(self._form)
+        return smallest(self._formula) if self._formula else block_of(self._form)
 
     @property
     def _lft(self) -> Lft:
@@ -281,9 +282,18 @@ class DelayStateSpace(_Base):
         return given is not None and given.is_sparse and given.n > _SPARSE_FROM_STATES
 
     @property
+    def _undelayed_e(self) -> Matrix:
+        """With the neutral terms of delay 0."""
+        return sum(M for tau, M in self._equations.E.terms if tau == 0)
+
+    @property
+    def _has_regular_e(self) -> bool:
+        E = dense(self._undelayed_e)
+        return len(E) > 0 and is_clearly_regular(E, np.abs(E).sum(axis=0).max())
+
+    @property
     def _is_explicit(self) -> bool:
-        """Whether the undelayed E, with the neutral terms of delay 0, is the identity."""
-        E: Matrix = sum(M for tau, M in self._equations.E.terms if tau == 0)
+        E = self._undelayed_e
         return bool((E != 0).sum() == E.shape[0] and np.all(E.diagonal() == 1))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -376,7 +386,9 @@ class DelayStateSpace(_Base):
             if self._given is None and self._block.degree:
                 delays = np.unique(self._block.stack.tau)
                 return f"improper, of degree {self._block.degree} in s, with delays {delays}"
-            if len(self._equations.delays) <= display.MOST_TERMS:
+            # Folding many delays would take long, and only add to them.
+            inner = () if self._given is not None else self._block.stack.distinct_delays[0]
+            if len(inner) <= _MOST_FOLDED and len(self._equations.delays) <= display.MOST_TERMS:
                 return render(self._equations)
         except TooLargeError:
             pass

@@ -21,6 +21,7 @@ from . import algebra, quotient
 from .algebra import Block
 
 _MOST_STEPS = 100  # they are replayed, and pickled, by recursion
+_PRODUCT_OF_ECHOES = 3  # the fewest neutral terms that two factors multiply out to
 
 
 class _Step(NamedTuple):
@@ -47,6 +48,18 @@ class Written(Formula):
 def as_written(formula: Formula) -> Block:
     """The blocks of `formula`, connected as they were written."""
     return formula.block if isinstance(formula, Written) else Block.of_formula(formula)
+
+
+def smallest(formula: Formula) -> Block:
+    """The realisation with the fewest states, and then with the fewest channels.
+
+    Closing a loop multiplies out its neutral factors. As written, their echoes stay apart.
+    """
+    own, step = Block.of_formula(formula), _step(formula)
+    echoes = max((np.count_nonzero(f.quasi.rows[1:, 0]) for f in formula.den), default=0)
+    if echoes < _PRODUCT_OF_ECHOES or not step or step.may_copy:
+        return own
+    return min(own, as_written(formula), key=lambda block: (block.stack.n, block.stack.q))
 
 
 def state_count(formula: Formula) -> int:

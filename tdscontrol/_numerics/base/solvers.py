@@ -52,6 +52,8 @@ class SparseSolver(Solver):
 
     def solve_entries(self, entries: Array, right: Array | None = None) -> Array:
         """As `solve`, with each matrix given by its entries at `rows` and `columns`."""
+        if right is not None and len(self.rows) == len(self._identity):
+            return right / np.where(entries == 0, np.nan, entries)[:, :, None]
         shape = self._identity.shape if right is None else right.shape[1:]
         solutions = np.full((len(entries), *shape), np.nan, complex)
         for place, factors in self._factors(entries):

@@ -11,7 +11,7 @@ from .pencil import Pencil
 
 # Closing the channels cancels the poles of A, which loses digits this near them.
 _NEAR_A_CANCELLED_POLE, _NEAR_A_POLE = 1e-6, 1e-9
-_SPARSE_COST = 4000  # for each variable
+_SPARSE_COST = 1500  # for each variable
 _MODES_FROM_POINTS = 12  # fewer do not repay the eigendecomposition
 
 
@@ -41,6 +41,9 @@ class Response:
         self._flat = self.terms.reshape(len(self.terms), -1)
         self._entries = self._flat.shape[1]
         self._is_sparse = isinstance(self.solver, SparseSolver)
+        # The memory for a value at one point.
+        ports = max(system.shape) - self.size
+        self._value_entries = 8 * self.size * (1 + ports) if self._is_sparse else self._entries
         stride = self.terms.shape[2] + 1
         self._diagonal = slice(0, system.n * stride, stride)
 
@@ -63,7 +66,7 @@ class Response:
         ``factors[i, k]``, if given, stands for ``exp(-s[i] * delays[k])``.
         """
         factors = self.factors(s) if factors is None else factors
-        return in_batches(self._by_lu, self._entries, s, factors)[:, 0]
+        return in_batches(self._by_lu, self._value_entries, s, factors)[:, 0]
 
     def factors(self, s: Array) -> Array:
         return np.exp(-s[:, None] * self.delays)
@@ -167,7 +170,7 @@ class Response:
             self._triangular = Triangular(self.system, self.pencil.modes)
         form = self._triangular
         if form is None or not len(s):
-            return in_batches(by_lu, self._entries, s)
+            return in_batches(by_lu, self._entries if slope else self._value_entries, s)
         g, poles = self.system, form.poles
         with np.errstate(all="ignore"):
             result = in_batches(lambda z: self._by_modes(form, z, slope), g.B.size // 4, s)

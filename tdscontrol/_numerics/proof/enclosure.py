@@ -143,7 +143,7 @@ def gain_bound(
 
     `holds` and `through` come from `contraction`. The monomials are powers of one variable if
     `is_polynomial`, and separate variables if not. With many ports, the gain of a cell that is
-    clearly below `level` is given as 0.
+    clearly below `level`, or that has no bound, may be given as 0.
     """
     k = found.centre.shape[1]
     G, gains = found.series[:, :, k:, k:], np.zeros((len(holds), 3))
@@ -152,7 +152,9 @@ def gain_bound(
     near: Array | slice = slice(None)
     if min(G.shape[2:]) > 2:
         gains[:, 1] = frobenius(G).sum(axis=1) + rest
-        near = ~(gains[:, 1] <= _CLEARLY_BELOW * level)
+        is_dear = ~holds & (min(G.shape[2:]) >= ITERATE_FROM)
+        gains[is_dear, 1] = np.inf
+        near = ~(gains[:, 1] <= _CLEARLY_BELOW * level) & ~is_dear
     G, rest = G[near], rest[near]
     if is_polynomial and min(G.shape[2:]) <= _FEW_PORTS:
         gain, bound = _norm(G[:, 0]), _polynomial_maximum(np.nan_to_num(G)) + rest

@@ -95,7 +95,8 @@ class DelayLoop(Factor):
             phases = np.exp(1j * np.sqrt(2 + trial + 3.0 * np.arange(len(terms) - 1)))
             delayed = np.tensordot(phases, terms[1:], 1)
             gain = solve_each(undelayed[None], delayed[None])[0]
-            size = np.abs(np.linalg.eigvals(np.abs(gain))).max() or 1.0
+            used = gain.any(axis=0)
+            size = np.abs(np.linalg.eigvals(np.abs(gain[used][:, used]))).max(initial=0.0) or 1.0
             for factor in np.array(_LOUD) / size:
                 M = undelayed + factor * delayed
                 sizes = np.abs(undelayed) + factor * np.abs(terms[1:]).sum(axis=0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect, insort
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -295,7 +296,7 @@ def fold(g: Lft, algebraic: Array, *, shared: bool = False) -> dict[float, Array
 
     rows = np.concatenate([np.arange(n), n + p + kept, n + np.arange(p)])
     onward = g.D22 * ~algebraic[:, None]
-    terms, frontier = {0.0: sources[rows]}, {0.0: signals}
+    terms, frontier, known = {0.0: sources[rows]}, {0.0: signals}, [0.0]
     _require_room_to_fold(len(g.distinct_delays[0]), terms[0.0])
     groups = [(tau, g.tau == tau) for tau in g.distinct_delays[0]]
     while frontier:
@@ -305,8 +306,11 @@ def fold(g: Lft, algebraic: Array, *, shared: bool = False) -> dict[float, Array
                 if not z[group].any():
                     continue
                 total = float(before + tau)
-                if before:
-                    total = next((t for t in terms if abs(t - total) <= SAME_SUM * total), total)
+                place = bisect(known, total * (1 - SAME_SUM))
+                if before and place < len(known) and known[place] <= total * (1 + SAME_SUM):
+                    total = known[place]
+                elif total not in terms:
+                    insort(known, total)
                     _require_room_to_fold(len(terms), terms[0.0])
                 terms[total] = terms.get(total, 0) + taps[:, group][rows] @ z[group]
                 if onward[:, group].any():
