@@ -8,7 +8,7 @@ import numpy as np
 
 from .._numerics.approximation import hidden_multiplicity
 from .._numerics.base import EPS, ROUNDING_MARGIN, Array
-from .._numerics.systems import fold, on_cycle
+from .._numerics.systems import fold, looped_channels, on_cycle
 from .algebra import Block
 
 _SAME_ROOT = 1e-9  # far more than rounding, and far less than the circle that counts a root
@@ -72,6 +72,8 @@ def with_wired_holds(block: Block) -> tuple[complex, ...]:
     """
     g = block.stack
     if not (block.is_formula and g.q and g.n):
+        return block.false_roots
+    if g.A.diagonal().all() and not looped_channels(g).any():  # no state is an integrator
         return block.false_roots
     terms = np.array(list(fold(g, on_cycle(g.D22 != 0)).values()))
     sizes = np.abs(terms).sum(axis=0)

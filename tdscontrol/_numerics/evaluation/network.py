@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import ROUNDING, Array, solve_each, strong_components
+from ..base import ROUNDING, Array, chain_balancing, solve_each, strong_components
 
 _NO_LINK = 1e-12  # of the largest entry: what the errors of eigenvectors leave between modes
 _CLEAR = 1e-9  # a mode must stand this far above its errors, or the basis is of no use
@@ -13,6 +13,10 @@ def uncoupled(terms: Array, n: int) -> tuple[Array, Array] | None:
 
     The basis is that of the eigenvectors of a sum of the terms.
     """
+    # The eigenvectors of a chain are independent only in the right units.
+    units, terms = chain_balancing(np.abs(terms[:, :n, :n]).sum(axis=0)), terms.copy()
+    terms[:, :, :n] *= units
+    terms[:, :n] /= units[:, None]
     A = terms[:, :n, :n]
     weights = np.sqrt(np.pi + np.arange(len(A)))  # unrelated, so that modes stay apart
     values, V = np.linalg.eig(np.tensordot(weights, A, 1))

@@ -223,7 +223,7 @@ class Spectrum:
     def _strip(self, loops: list[DelayLoop], most: int) -> Array:
         """For one loop, or the modes of one."""
         loop, most = loops[0], max(most, 2 * sum(loop.pencil.n for loop in loops))
-        width, limit = _STRIP / loop.pencil.longest_delay, loop.chain_limit[0]
+        width, limit = _STRIP / max(loop.span for loop in loops), loop.chain_limit[0]
         # A count on the left edge of the strip proves the rightmost root too.
         known = {loop: loop.guesses(2) for loop in loops}
         best = max(loop.modes(known[loop]).real.max(initial=-np.inf) for loop in loops)
