@@ -15,6 +15,7 @@ from .._numerics.systems import looped_channels
 from .verdict import spectrum_of
 
 _DENSE_ORDER = 1500
+_RESOLVENT_STATES = _DENSE_ORDER // 5  # as many as the dense methods take with full rank
 _MANY_CHANNELS = 40  # fewer cost less to keep than to sort out
 _FEW_CHANNELS = 4  # states for each channel, from which the dense methods work in modes
 
@@ -37,6 +38,13 @@ def is_large(model: DelayStateSpace, is_dear: bool = False) -> bool:
     return order > _DENSE_ORDER or (order > limit and _FEW_CHANNELS * model._block.stack.q > n)
 
 
+def has_large_resolvent(model: DelayStateSpace) -> bool:
+    """The resolvent has a port for each state, so delays of low rank do not make it cheap."""
+    given = model._given
+    is_long = given is not None and given.is_sparse and given.n > _RESOLVENT_STATES
+    return is_long or is_large(model, is_dear=True)
+
+
 def whole_spectrum(sys: Any, is_dear: bool = False) -> Spectrum | None:
     """For the roots alone; None if they must be found by projection.
 
@@ -49,7 +57,10 @@ def whole_spectrum(sys: Any, is_dear: bool = False) -> Spectrum | None:
         loops = g.select(none, none, channels=np.flatnonzero(looped_channels(g)))
         if _order(g.n, loops.q) <= _DENSE_ORDER:
             return Spectrum(loops, sys._false_roots)
-    return None if is_large(sys, is_dear) else spectrum_of(sys)
+    if is_large(sys):
+        return None
+    spectrum = spectrum_of(sys)
+    return None if is_dear and is_large(sys, is_dear) and not spectrum.is_network else spectrum
 
 
 def _order(states: int, channels: int) -> int:

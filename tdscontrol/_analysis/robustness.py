@@ -14,7 +14,7 @@ from .._numerics.norms import Perturbation, peak_gain, pseudospectral_abscissa, 
 from .._numerics.proof import widened
 from .._numerics.roots import Spectrum
 from . import papers
-from .large import is_large, progress_bar, warn_not_established
+from .large import has_large_resolvent, progress_bar, warn_not_established
 from .results import NormResult, PsaResult, fields_of, report
 from .verdict import explain_instability
 
@@ -91,7 +91,7 @@ def psa(
     size = perturbation_size(model, weights)
     is_exact = eps == 0 or not size.inverse_weights.any() or model._equations.n == 0
     if model._equations.n and (
-        method == "subspace" or (method is None and is_large(model, is_dear=True))
+        method == "subspace" or (method is None and has_large_resolvent(model))
     ):
         method, estimate = "subspace", _by_projection(model, 0 if is_exact else eps, size, progress)
         if not full_output:
@@ -179,7 +179,7 @@ def stability_radius(
     model = _as_model(sys)
     size, resolvent = float(perturbation_size(model, weights)(0.0)), model._equations.resolvent()
     is_local = resolvent.n > 0 and (
-        is_large(model, is_dear=True) if method is None else method == "subspace"
+        has_large_resolvent(model) if method is None else method == "subspace"
     )
     stable: bool | None = True
     if resolvent.n == 0:

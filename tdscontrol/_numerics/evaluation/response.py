@@ -83,7 +83,8 @@ class Response:
         """Whether `s` is a characteristic root to within the rounding of the data."""
         k = self.size
         matrix = self.characteristic_matrix(np.array([s], complex))[0]
-        return is_singular(matrix, margin * self._magnitudes(s)[:k, :k])
+        inverse = self.solver.solve(matrix[None])[0] if self._is_sparse else None
+        return is_singular(matrix, margin * self._magnitudes(s)[:k, :k], inverse)
 
     def inspect(self, s: complex) -> Inspection:
         k, point = self.size, np.array([s], complex)

@@ -5,7 +5,7 @@ claims follow from the inequality in `enclosure`, applied to the cells of `scala
 `quick`, which is tried first.
 """
 
-from .count import Count, Region, RootCounter, Survey, count_with_gains
+from .count import Count, Region, RootCounter, Survey, count_with_gains, square
 from .crossings import crossing_boxes
 from .gain import GainProof, Lead
 from .given import widened
@@ -33,5 +33,6 @@ __all__ = [
     "forms_of",
     "patch",
     "quick_model",
+    "square",
     "widened",
 ]

@@ -9,6 +9,7 @@ import numpy as np
 from ..base import LARGEST_EXPONENT, Array, strong_components
 from ..evaluation import Pencil
 from .cells import Cells
+from .disc import simple_root_in
 from .enclosure import BLURRED, coupling, enclose
 from .mesh import MOST_WORK, Budget
 from .quick import Basis, count_inside, count_right_of
@@ -22,6 +23,7 @@ Region = tuple[float, float, float, float]
 
 _BLUR_STEPS = 3.0 ** np.arange(32).reshape(4, 8)  # the distances tried, in batches
 _QUICK_ORDER = 128  # past this, only the number of cells matters, and the sweep needs fewer
+_DISC_FROM_ORDER = 32  # below this, the eight cells of a box cost no more than one
 _FAINT = 5.0  # the exponent of a delay
 _PROBE_PHASES = np.geomspace(1, 1e4, 9)  # at which two ways to write a pencil are compared
 _NO_POINTS = np.zeros(0, complex)
@@ -115,16 +117,32 @@ class RootCounter:
             self._half_planes.clear()
         return count
 
+    def around(self, root: complex, half_side: float, work: float) -> int | None:
+        """The roots in a small square about one."""
+        region = square(root, half_side)
+        if self.pencil.size >= _DISC_FROM_ORDER and self._by_discs(region) is None:
+            with np.errstate(all="ignore"):
+                is_simple = simple_root_in(self._forms[-1], root, half_side)
+            if is_simple is not None:
+                return 1 if is_simple else None
+        return self.inside(region, work).roots
+
+    def _by_discs(self, region: Region) -> int | None:
+        """Gershgorin's, if there are no delays and no disc meets an edge."""
+        if self.pencil.has_delays or self.pencil.size > self.pencil.n:
+            return None
+        left, right, bottom, top = region
+        poles, errors = self.pencil.modes.values, self.pencil.modes.errors
+        depth = np.min(
+            [poles.real - left, right - poles.real, poles.imag - bottom, top - poles.imag], 0
+        )
+        return int(np.sum(depth > 0)) if np.all(np.abs(depth) > errors) else None
+
     def inside(self, region: Region, work: float = MOST_WORK) -> Count:
         """The roots in ``(re_min, re_max, im_min, im_max)``."""
         left, right, bottom, top = region
-        if not self.pencil.has_delays and self.pencil.size == self.pencil.n:
-            poles, errors = self.pencil.modes.values, self.pencil.modes.errors
-            depth = np.min(
-                [poles.real - left, right - poles.real, poles.imag - bottom, top - poles.imag], 0
-            )
-            if np.all(np.abs(depth) > errors):
-                return Count(int(np.sum(depth > 0)))
+        if (roots := self._by_discs(region)) is not None:
+            return Count(roots)
         with np.errstate(all="ignore"):
             if self._basis and (roots := count_inside(self._basis, region)) is not None:
                 return Count(roots)
@@ -166,6 +184,11 @@ class RootCounter:
         """A frequency past which no root lies on a line, for the delays as they are related."""
         with np.errstate(all="ignore"):
             return Tail(self._forms[-1], line).reach_by_boxes(MOST_WORK / 10, related=True)
+
+
+def square(centre: complex, half_side: float) -> Region:
+    x, y = centre.real, centre.imag
+    return x - half_side, x + half_side, y - half_side, y + half_side
 
 
 def count_with_gains(pencil: Pencil, work: float) -> Count:

@@ -6,12 +6,13 @@ import numpy as np
 
 from ..base import Array, graded_eigenvalues
 from ..evaluation import Pencil, Response
-from ..proof import MOST_WORK, QUICK_WORK, RootCounter
+from ..proof import MOST_WORK, QUICK_WORK, RootCounter, square
 from .sets import NO_ROOTS, SAME_ROOT, inside_or_on, matched, merge_blurred
 
 WIDENING = 8.0  # of a margin about a root, each time that it proves too narrow
 _MOST_BOXES = 6  # of growing size, about one root
 _BUILT_IN = 1e4  # times the rounding: building a realisation may have moved a root this much
+_DEAR_ORDER = 64  # from here on, a line that grazes a root costs more than one that avoids it
 _BOX_WORK = MOST_WORK / 30  # a box about one root needs few cells, or fails by rounding
 
 
@@ -44,8 +45,7 @@ class Factor:
     def multiplicity(self, root: complex, radius: float) -> int:
         """The number of roots that a square about `root` is proven to hold."""
         if (root, radius) not in self._multiplicities:
-            count = self.counter.inside(_box(root, radius), _BOX_WORK)
-            self._multiplicities[root, radius] = count.roots or 0
+            self._multiplicities[root, radius] = self.counter.around(root, radius, _BOX_WORK) or 0
         return self._multiplicities[root, radius]
 
     def modes(self, roots: Array) -> Array:
@@ -60,7 +60,7 @@ class Factor:
     def occupied_line(self, root: complex, margin: float) -> float:
         """The nearest line left of `root` that is proven to have a mode beyond it."""
         for _ in range(_MOST_BOXES):
-            false = inside_or_on(self.false_roots, _box(root, margin))
+            false = inside_or_on(self.false_roots, square(root, margin))
             if self.multiplicity(root, margin) > len(false):
                 return root.real - margin
             if (margin := self.counter.blur_radius(root, WIDENING * margin)) == np.inf:
@@ -79,8 +79,20 @@ class FixedRoots(Factor):
         is_root = Response(Pencil(np.zeros(1), A, n, n)).is_root
         return self.modes(merge_blurred(roots, is_root, np.abs(roots).max(initial=0.0)))
 
+    def _is_alone(self, root: complex, margin: float) -> bool:
+        """Whether a line left of a simple root has only that root, and its conjugate, beyond."""
+        is_best, real = self.roots.real == root.real, self.roots.real
+        copies = 2 if self.pencil.is_real and abs(root.imag) > margin else 1
+        below = real[~is_best].max(initial=root.real - abs(root))
+        if is_best.sum() != copies or not below < root.real - WIDENING * margin:
+            return False
+        count = self.counter.right_of((root.real + below) / 2, self.roots, QUICK_WORK).roots
+        return count == copies * self.multiplicity(root, margin) == copies
+
     def clear_line(self, root: complex, margin: float) -> float:
         """The nearest line right of `root` that is proven to have no mode beyond it."""
+        if self.pencil.size >= _DEAR_ORDER and self._is_alone(root, margin):
+            return root.real + margin
         farthest = np.abs(self.pencil.terms).sum(axis=(0, 2)).max() + abs(root)
         while margin < WIDENING * farthest:
             line = root.real + margin
@@ -92,7 +104,3 @@ class FixedRoots(Factor):
             if len(count.obstacles) and root in self.roots:
                 margin = self.counter.blur_radius(root, margin)
         return np.inf
-
-
-def _box(centre: complex, radius: float) -> tuple[float, float, float, float]:
-    return centre.real - radius, centre.real + radius, centre.imag - radius, centre.imag + radius

@@ -64,20 +64,21 @@ def merge_blurred(roots: Array, is_root: Callable[[complex], bool], scale: float
     roots = np.array(roots, complex)
     if len(roots) < 2:
         return roots
-    pending = [
-        to_tree(linkage(np.abs(roots[:, None] - roots)[np.triu_indices(len(roots), 1)], "single"))
-    ]
+    gaps = np.abs(roots[:, None] - roots)[np.triu_indices(len(roots), 1)]
+    tree = to_tree(linkage(gaps, "single"))
+    order, pending = np.array(tree.pre_order()), [(tree, 0)]
     while pending:
-        if (group := pending.pop()).is_leaf() or group.dist == 0:
+        group, first = pending.pop()
+        if group.is_leaf() or group.dist == 0:
             continue
-        members = group.pre_order()
+        members = order[first : first + group.count]
         mean = complex(np.sort(roots[members].real).mean(), _symmetric_mean(roots[members].imag))
         offsets = roots[members] - mean
         is_ring = abs(np.mean(offsets**2)) <= (_NO_SPREAD * max(scale, abs(mean))) ** 2
         if is_ring and is_root(mean) and all(map(is_root, mean + _INWARDS * offsets)):
             roots[members] = mean
         else:
-            pending += [group.left, group.right]
+            pending += [(group.left, first), (group.right, first + group.left.count)]
     return roots
 
 

@@ -69,6 +69,11 @@ class Spectrum:
         groups = [(self._in_modes and _modes_of(part)) or [part] for part in (plain, *loops)]
         return [[RootCounter(part) for part in group if part.size] for group in groups]
 
+    @property
+    def is_network(self) -> bool:
+        """Whether a large loop has fallen apart into modes."""
+        return any(len(group) > 1 for group in self._groups)
+
     @cached_property
     def _counters(self) -> list[RootCounter]:
         return [counter for group in self._groups for counter in group]
