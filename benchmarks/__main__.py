@@ -25,6 +25,7 @@ TABLES = {
     "cliffs": cliffs.cliffs,
 }
 SLOW_TABLES = {
+    "switch": cliffs.switch,
     "criss-cross": dense.criss_cross,
     "psa": dense.pseudospectral_abscissa,
     "design": design.values,

@@ -5,6 +5,7 @@ the structure gives in closed form.
 """
 
 import operator
+from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 
 import numpy as np
@@ -28,7 +29,7 @@ from tdscontrol._numerics.proof import Terms
 from tdscontrol._numerics.proof.cells import examine
 from tdscontrol._numerics.proof.disc import simple_root_in
 from tdscontrol._numerics.proof.inherited import Inheritance
-from tdscontrol._numerics.proof.mesh import Budget
+from tdscontrol._numerics.proof.mesh import HIGH_ORDER, Budget
 from tdscontrol._numerics.roots.nearby import nearby_roots
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -101,11 +102,12 @@ def test_power_method_is_not_misled_by_the_longest_row():
     assert largest_singular_value(G) == approx(1.05, rel=1e-13)
 
 
+@pytest.mark.parametrize("order", [0, HIGH_ORDER])
 @pytest.mark.parametrize("line", [0.0, -0.1])
-def test_no_point_breaks_an_inherited_bound(line):
+def test_no_point_breaks_an_inherited_bound(line, order):
     system = uneven_line()
     terms = Terms.of(Pencil.of(Model(**system)._given))
-    inheritance, edges = Inheritance(terms), line + 1j * np.linspace(0, 6, 25)
+    inheritance, edges = Inheritance(Budget(terms, order=order)), line + 1j * np.linspace(0, 6, 25)
     parts = line + 1j * np.linspace(0, 6, 49)
     with np.errstate(all="ignore"):
         examine(Budget(terms), edges[:-1], edges[1:], keep=inheritance.keep)
@@ -290,3 +292,74 @@ def test_resolvent_of_a_long_sparse_model_is_projected():
     rod = Model(sparse.csc_array(400**2 * second_difference(400)))
     found = ct.psa(rod, 0.1, full_output=True)
     assert found.local and found.value == approx(400**2 * its_eigenvalues(400)[0] + 0.1, abs=1e-8)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("ratio", [1.12, 1.18])
+def test_slowest_pole_of_diffusion_on_a_graded_mesh(ratio, step):
+    """The inverse of the stiffness matrix is known, and its largest eigenvalue is accurate."""
+    h = ratio ** np.arange(100) / np.sum(ratio ** np.arange(100))
+    stiffness = (
+        np.diag(1 / h + np.append(1 / h[1:], 0)) - np.diag(1 / h[1:], 1) - np.diag(1 / h[1:], -1)
+    )
+    green = np.minimum.outer(h.cumsum(), h.cumsum()) * np.sqrt(np.outer(h, h))
+    rod = Model((-stiffness / h[:, None])[::step, ::step])
+    assert rod.poles()[0] == approx(-1 / np.linalg.eigvalsh(green)[-1], rel=1e-8)
+
+
+def test_threads_can_share_a_sparse_model():
+    sys, points = Model(**uneven_line(200)), [1j * np.linspace(k, k + 1, 100) for k in range(8)]
+    alone = [sys(part) for part in points]
+    with ThreadPoolExecutor(2) as pool:
+        assert np.array(list(pool.map(sys, points))) == approx(np.array(alone), rel=1e-9, abs=0)
+
+
+def test_all_to_all_consensus_has_a_repeated_singular_value():
+    sys = Model(-np.eye(32), A_delayed=[(1, -0.8 * (np.eye(32) - 1 / 32))])
+    assert sys.norm(np.inf) == approx(1, rel=1e-9) and sys.stability_radius() == approx(0.5)
+
+
+def test_faint_gain_between_distant_nodes_of_a_dense_network():
+    band = sum(np.roll(np.eye(130), k, 0) for k in range(-5, 6))
+    system = {"A": -np.eye(130), "B": np.eye(130)[:, :1], "C": np.eye(130)[[60]]}
+    system["A_delayed"] = [(0.4, 0.01 * band)]
+    peak = ct.norm(Model(**system), np.inf, full_output=True)
+    assert peak.certified and peak.value == approx(gain(system, 0.0)[0], rel=1e-9, abs=0)
+
+
+def test_flat_gain_of_a_long_sparse_filter():
+    angles = np.pi * (np.arange(40) + 0.5) / 80
+    sections = [ct.ss(1 / (s**2 + 2 * np.sin(angle) * s + 1)) for angle in angles]
+    peak = ct.norm(reduce(operator.mul, sections), np.inf, full_output=True)
+    assert peak.certified and peak.value == approx(1, rel=1e-9)
+
+
+def test_commensurate_neutral_factors_stay_apart_in_a_file(tmp_path):
+    """Multiplied out, their delays would merge, and the loop would not be strongly stable."""
+    combs = 1 + 0.6 * ct.delay(1), 1 + 0.6 * ct.delay(2), 1 - 0.5 * ct.delay(3)
+    closed = ct.feedback(reduce(operator.truediv, combs, 0.1 / (s + 1)))
+    ct.save_mat(tmp_path / "loop.mat", closed)
+    assert closed.is_stable() and ct.load_mat(tmp_path / "loop.mat").is_stable()
+
+
+def test_resolvent_of_a_descriptor_model_is_that_of_its_worst_mode():
+    t = -2 * np.cos(np.pi * np.arange(1, 73) / 72)
+    modes = [Model(101 * (x - 5), E=x + 5, A_delayed=[(1, 99 * (x - 5))]) for x in t]
+    found = ct.psa(descriptor(72), 0.01, full_output=True)
+    assert found.certified and found.lower <= max(m.psa(0.01) for m in modes[::71]) <= found.upper
+
+
+@pytest.mark.parametrize("skew", [0, 1e-6])
+def test_resolvent_falls_apart_only_at_right_angles(skew):
+    laplacian = ring_laplacian(35) + np.eye(35)
+    laplacian[0, 1] += skew
+    system = {"A": np.kron(np.eye(35), [[0, 1], [-1, -0.5]]), "B": np.eye(70), "C": np.eye(70)}
+    system["A_delayed"] = [(0.1, -np.kron(laplacian, [[0, 0], [1, 2]]))]
+    parts = Pencil.of(Model(**system)._given).summands
+    assert bool(parts) == (skew == 0)
+    omega = np.linspace(0, 3, 31)
+    gains = [largest_singular_value(Response(part)(1j * omega)) for part in parts]
+    assert skew or np.max(gains, axis=0) == approx(gain(system, omega), rel=1e-11)
+    peak = ct.norm(Model(**system), np.inf, full_output=True)
+    assert peak.certified and gain(system, omega).max() <= peak.upper
+    assert peak.value == approx(gain(system, peak.frequency)[0], rel=1e-10)

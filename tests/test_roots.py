@@ -9,6 +9,7 @@ from scipy.special import lambertw
 
 import tdscontrol as ct
 from tdscontrol._analysis.verdict import spectrum_of
+from tdscontrol._numerics.roots import Spectrum
 
 s = ct.tf("s")
 
@@ -372,5 +373,6 @@ def test_predictor_is_accurate_on_a_long_platoon():
     laplacian = 1.5 * np.eye(100) - np.eye(100, k=-1) - 0.5 * np.eye(100, k=1)
     laplacian[-1, -1] = 1
     A, coupling = np.kron(np.eye(100), [[0, 1], [0, 0]]), np.kron(laplacian, [[0, 0], [1, 2]])
-    [loop] = spectrum_of(ct.DelayStateSpace(A, A_delayed=[(0.1, -coupling)])).loops
+    pencil = spectrum_of(ct.DelayStateSpace(A, A_delayed=[(0.1, -coupling)])).pencil
+    [loop] = Spectrum(pencil, in_modes=False).loops
     assert loop.search.predict(0.0, 0.0).real.max() == approx(-0.08349864468, abs=1e-8)

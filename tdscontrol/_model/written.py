@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.base import Array
+from .._numerics.base import PROMISED, Array
 from .._numerics.systems import Factor, Formula, cancel_common_roots, connect, realise, take_common
 from . import algebra, quotient
 from .algebra import Block
 
 _MOST_STEPS = 100  # they are replayed, and pickled, by recursion
 _PRODUCT_OF_ECHOES = 3  # the fewest neutral terms that two factors multiply out to
+_GENERIC = 0.31 + 0.83j  # times 1 / delay: no echo is faint there, and none is likely to be 1
 
 
 class _Step(NamedTuple):
@@ -55,11 +56,20 @@ def smallest(formula: Formula) -> Block:
 
     Closing a loop multiplies out its neutral factors. As written, their echoes stay apart.
     """
-    own, step = Block.of_formula(formula), _step(formula)
+    own = Block.of_formula(formula)
     echoes = max((np.count_nonzero(f.quasi.rows[1:, 0]) for f in formula.den), default=0)
-    if echoes < _PRODUCT_OF_ECHOES or not step or step.may_copy:
+    if echoes < _PRODUCT_OF_ECHOES:
         return own
-    return min(own, as_written(formula), key=lambda block: (block.stack.n, block.stack.q))
+    written = as_written(formula)
+    is_smaller = written.stack.n == own.stack.n and written.stack.q < own.stack.q
+    return written if is_smaller and _have_same_roots(written, own) else own
+
+
+def _have_same_roots(first: Block, second: Block) -> bool:
+    """A sum can hold a neutral factor twice, without a state to show it."""
+    point = np.array([_GENERIC / first.stack.longest_delay])
+    one, other = (np.linalg.det(x.response.characteristic_matrix(point)) for x in (first, second))
+    return bool(np.isfinite(one) and np.isclose(one, other, rtol=PROMISED / 100, atol=0))
 
 
 def state_count(formula: Formula) -> int:

@@ -32,7 +32,7 @@ from .linalg import (
 from .phases import independent_phases, lattice, phase_basis, torus_maximum
 from .quadrature import Panels, graded_edges, resolve
 from .scaling import balancing, chain_balancing
-from .singular import ITERATE_FROM, largest_singular_value, leading_directions
+from .singular import ITERATE_FROM, grams, largest_singular_value, leading_directions
 from .solvers import Multiplier, Solver, SparseSolver, solver_for
 
 __all__ = [
@@ -60,6 +60,7 @@ __all__ = [
     "equilibration",
     "graded_edges",
     "graded_eigenvalues",
+    "grams",
     "in_batches",
     "independent_phases",
     "intervals",

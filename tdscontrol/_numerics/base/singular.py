@@ -1,7 +1,6 @@
 """The largest singular value of each matrix of a stack."""
 
 import numpy as np
-from scipy.linalg import eigh
 
 from .linalg import Array, adjoint
 
@@ -20,8 +19,8 @@ def largest_singular_value(matrices: Array) -> Array:
         return np.hypot.reduce(np.abs(matrices), axis=(-2, -1), initial=0.0)
     if min(matrices.shape[-2:]) < ITERATE_FROM:
         return np.linalg.svd(matrices, compute_uv=False)[..., 0]
-    images = [G @ _leading_input(G) for G in matrices.reshape(-1, *matrices.shape[-2:])]
-    return np.hypot.reduce(np.abs(images), axis=-1).reshape(matrices.shape[:-2])
+    values = [_largest(G) for G in matrices.reshape(-1, *matrices.shape[-2:])]
+    return np.reshape(values, matrices.shape[:-2])
 
 
 def leading_directions(matrices: Array) -> tuple[Array, Array]:
@@ -38,12 +37,25 @@ def leading_directions(matrices: Array) -> tuple[Array, Array]:
     return values, matrices / (values + (values == 0))[:, None, None]
 
 
+def _largest(G: Array) -> float:
+    scale = np.abs(G).max() or 1.0
+    G = G / scale
+    if (v := _dominant_input(G)) is not None:
+        return float(scale * np.linalg.norm(G @ v))
+    return float(scale * np.sqrt(np.linalg.eigvalsh(grams(G))[-1]))
+
+
 def _leading_input(G: Array) -> Array:
+    G = G / (np.abs(G).max() or 1.0)
+    v = _dominant_input(G)
+    return np.linalg.eigh(adjoint(G) @ G)[1][:, -1] if v is None else v
+
+
+def _dominant_input(G: Array) -> Array | None:
     """Beside a resonance, the power method finds it in a few steps.
 
     A singular value with most of the sum of all their squares must be the largest.
     """
-    G = G / (np.abs(G).max() or 1.0)
     rows = np.vecdot(G, G).real
     v, total = G[rows.argmax()].conj(), rows.sum()
     for step in range(_POWER_STEPS if total else 0):
@@ -56,5 +68,13 @@ def _leading_input(G: Array) -> Array:
         elif step:
             break
         v = onward
-    # For the largest singular value, the Gram matrix loses nothing and costs less.
-    return eigh(adjoint(G) @ G, subset_by_index=[len(v) - 1] * 2, check_finite=False)[1][:, 0]
+    return None
+
+
+def grams(matrices: Array) -> Array:
+    """The smaller of ``G* G`` and its counterpart for the transpose, for each G.
+
+    For the largest singular value it loses nothing, and costs less than an SVD.
+    """
+    tall = matrices if matrices.shape[-2] >= matrices.shape[-1] else matrices.swapaxes(-1, -2)
+    return adjoint(tall) @ tall

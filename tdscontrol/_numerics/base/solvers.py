@@ -44,9 +44,11 @@ class SparseSolver(Solver):
 
     def _factors(self, entries: Array) -> Iterator[tuple[int, SuperLU]]:
         """Those of the regular matrices, with their places in the stack."""
-        for place, self._matrix.data[:] in enumerate(entries):
+        matrix = self._matrix.copy()  # threads may share the solver
+        for place, values in enumerate(entries):
+            matrix.data[:] = values
             try:
-                yield place, splu(self._matrix)
+                yield place, splu(matrix)
             except RuntimeError:
                 continue
 
@@ -74,9 +76,10 @@ class SparseSolver(Solver):
 
 def solver_for(terms: Array) -> Solver:
     """For the sums of these square matrices, and of the identity, with any weights."""
-    if terms.shape[1] >= _SPARSE_FROM_ORDER and _is_sparse(links := terms.any(axis=0)):
-        return SparseSolver(links)
-    return Solver()
+    if terms.shape[1] < _SPARSE_FROM_ORDER:
+        return Solver()
+    links = np.asarray(terms.any(axis=0))
+    return SparseSolver(links) if _is_sparse(links) else Solver()
 
 
 class Multiplier:

@@ -1,6 +1,7 @@
 """The transfer matrix and the characteristic matrix at many points."""
 
 from .modal import Modes
+from .network import blocks_of
 from .pencil import Pencil, prefers_modes
 from .removable import Expansion, Patched, expand_about
 from .response import Response
@@ -12,6 +13,7 @@ __all__ = [
     "Patched",
     "Pencil",
     "Response",
+    "blocks_of",
     "expand_about",
     "factorise",
     "prefers_modes",

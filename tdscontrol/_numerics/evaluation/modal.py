@@ -13,6 +13,7 @@ from ..systems import Lft
 _WORST_CONDITION = 1e4  # of the eigenvectors: it leaves twelve digits
 _SYMMETRY_FROM = 100  # the order from which a symmetric eigenproblem repays the search for one
 _SYMMETRIC = 8 * ROUNDING  # relative: what finding the units leaves between two mirrored entries
+_GRADED = 100.0  # on a diagonal so uneven, the general solver keeps more digits of the slow modes
 _FEW_POINTS = 4  # for more, back substitution runs over all points at once
 _BLOCK = 32  # rows of that substitution between two matrix products
 
@@ -68,6 +69,8 @@ def _symmetrising_units(A: Array) -> Array | None:
         or A.dtype.kind == "c"
         or not np.array_equal(np.sign(A), np.sign(A.T))
     ):
+        return None
+    if np.abs(A.diagonal()).max() > _GRADED * np.abs(A.diagonal()).min():
         return None
     order, parents = breadth_first_order(csr_array(A), 0)
     units = np.ones(len(A))

@@ -19,7 +19,7 @@ from ..base import (
 )
 from ..systems import DelaySum, Equations, Lft, dense, fold, merge_close
 from .modal import Modes
-from .network import uncoupled
+from .network import summands, uncoupled
 
 _MODES_FROM_STATES = 50  # below this, one LU factorisation a point is as cheap
 _NETWORK_FROM_STATES = 64  # below this, a loop costs less than its modes do one by one
@@ -191,6 +191,17 @@ class Pencil:
         return self.uncoupled if self.n >= _NETWORK_FROM_STATES and not self.prefers_modes else None
 
     @cached_property
+    def summands(self) -> list[Pencil]:
+        """Small pencils, the largest of whose gains is this one's; there are often none."""
+        n, whole = self.n, self.in_modes if min(self.shape) - self.size == self.n else None
+        if whole is None or whole.errors is None:
+            return []
+        parts = summands(whole.terms, whole.errors, n) or []
+        return [
+            Pencil(whole.delays, x, k := len(x[0]) // 2, k, errors=errors) for x, errors in parts
+        ]
+
+    @cached_property
     def is_sparse(self) -> bool:
         return isinstance(solver_for(self.terms[:, : self.size, : self.size]), SparseSolver)
 
@@ -198,24 +209,6 @@ class Pencil:
     def thinned(self) -> Pencil:
         """In modes, if that makes it sparse. A sparse one keeps the accuracy of its small gains."""
         return self if self.is_sparse else self.in_modes or self
-
-    def blocks(self) -> list[Pencil]:
-        """Those of an uncoupled pencil. Each takes on all the errors of its rows.
-
-        Then the roots of the whole lie where rounding can put those of a block (Gershgorin).
-        """
-        assert self.errors is not None
-        A, errors = (
-            self.terms[:, : self.n, : self.n],
-            self.errors[:, : self.n, : self.n].sum(axis=2),
-        )
-        links = A.any(axis=0)
-        labels, blocks = strong_components(links | links.T), []
-        for label in np.unique(labels):
-            k = len(own := np.flatnonzero(labels == label))
-            spread = np.repeat(errors[:, own, None], k, axis=2)
-            blocks.append(Pencil(self.delays, A[:, own[:, None], own], k, k, errors=spread))
-        return blocks
 
     @cached_property
     def open_poles(self) -> Array:

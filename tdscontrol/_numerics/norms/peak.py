@@ -6,7 +6,8 @@
 3. Cover what it leaves unproven with the level sets of spectral models.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ from .tiles import search_tiles
 FINEST_GAP = 1e-11  # between a peak and the level that is proven; any less is rounding
 _PHASES = np.arange(1, 10)  # of the longest delay, at which the first samples are taken
 _SAMPLES_A_DECADE = 3
-_SAMPLING_COST = 5e8  # about a tenth of a second
+_SAMPLING_COST, _NORM_COST = 5e8, 6  # about a tenth of a second; a norm, in factorisations
 _AROUND_A_LEAD = np.linspace(-2, 2, 17)
 _WIDEST_LEAD = 4.0  # in phase: the samples then span a few ripples
 _NOTHING = np.zeros(0)
@@ -131,14 +132,16 @@ class PeakSearch:
         if not survey:
             samples = np.unique(np.append(self._first_samples(), hints))
             # The proof finds whatever the samples miss.
-            cost = len(samples) * self._response.response.cost * bool(self._work)
+            each = (
+                self._response.response.cost + _NORM_COST * (min(pencil.shape) - pencil.size) ** 3
+            )
+            cost = len(samples) * each * bool(self._work)
             summit.improve(samples[:: 1 + int(cost / _SAMPLING_COST)])
         if np.isinf(summit.band).any() and not survey:
             summit.offer_limit(self._limit())
         proofs: list[_Proof] = []
         found = None
-        for terms in forms_of(pencil) if self._work else ():
-            proofs, survey = self._prove(survey.terms if survey else terms, survey, proofs), None
+        for proofs in self._attempts(survey) if self._work else ():
             found = self._accepted(proofs)
             if summit.is_final or (
                 found and found.error <= max(10 * summit.gap, PROMISED) * summit.level
@@ -147,6 +150,30 @@ class PeakSearch:
         if summit.is_final and summit.value < np.inf:
             return Estimate(summit.value, summit.omega, summit.predicted, 0, 0.0)
         return found or self._past_unknown_root(hints) or self._unproven(proofs)
+
+    def _attempts(self, survey: Survey | None) -> Iterator[list[_Proof]]:
+        """Proofs on one form of the pencil after another, the cheapest first."""
+        pencil, bands = self._pencil, [self._summit.band]
+        if (parts := pencil.summands) and not self._response.cancelled:
+            prove = partial(GainProof, bands=bands, line=self._line, work=self._work / len(parts))
+            yield self._challenged([_Proof(prove(Terms.of(part)), 0.0) for part in parts])
+        proofs: list[_Proof] = []
+        for terms in forms_of(pencil):
+            if survey or terms.sizes is None or not self._blurs_the_peak(terms):
+                proofs, survey = (
+                    self._prove(survey.terms if survey else terms, survey, proofs),
+                    None,
+                )
+                yield proofs
+
+    def _blurs_the_peak(self, terms: Terms) -> bool:
+        """The modes of a network cancel in the gain between distant nodes."""
+        value, omega = self._summit.value, self._summit.omega
+        if not np.isfinite(omega):
+            return False
+        point = GainProof(terms, [(omega, omega)], line=self._line)
+        point.challenge(value, claim=omega)
+        return not point.upper - point.lower < PROMISED * value
 
     def _past_unknown_root(self, hints: Array) -> Estimate | None:
         """A root on the axis that the caller did not know of shows as an endless hill."""
@@ -202,7 +229,10 @@ class PeakSearch:
         # Partial fractions that need much work are ill-conditioned, and the pencil does better.
         work = self._work / 10 if len(terms.poles) else self._work
         rest = GainProof(terms, bands, line=self._line, near=near, survey=survey, work=work)
-        proofs.append(_Proof(rest, 0.0))
+        return kept + self._challenged([*proofs, _Proof(rest, 0.0)])
+
+    def _challenged(self, proofs: list[_Proof]) -> list[_Proof]:
+        summit = self._summit
         for proof, _ in proofs:
             while not summit.is_final:
                 if not (
@@ -213,7 +243,7 @@ class PeakSearch:
                     break
                 self._follow(lead)
                 summit.offer(proof.lower, proof.where)
-        return kept + proofs
+        return proofs
 
     def _follow(self, lead: Lead) -> None:
         summit, is_first = self._summit, not self._summit.value

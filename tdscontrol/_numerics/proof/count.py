@@ -12,7 +12,7 @@ from .cells import Cells
 from .disc import simple_root_in
 from .enclosure import BLURRED, coupling, enclose
 from .mesh import MOST_WORK, Budget
-from .quick import Basis, count_inside, count_right_of
+from .quick import QUICK_ORDER, Basis, count_inside, count_right_of
 from .scalars import along
 from .sweep import Sweep, Turn
 from .tail import Tail
@@ -22,7 +22,6 @@ Segment = tuple[complex, complex]
 Region = tuple[float, float, float, float]
 
 _BLUR_STEPS = 3.0 ** np.arange(32).reshape(4, 8)  # the distances tried, in batches
-_QUICK_ORDER = 128  # past this, only the number of cells matters, and the sweep needs fewer
 _DISC_FROM_ORDER = 32  # below this, the eight cells of a box cost no more than one
 _FAINT = 5.0  # the exponent of a delay
 _PROBE_PHASES = np.geomspace(1, 1e4, 9)  # at which two ways to write a pencil are compared
@@ -65,7 +64,7 @@ class RootCounter:
     @cached_property
     def _basis(self) -> Basis | None:
         """For the quick proofs, if they apply."""
-        suits = self.pencil.size <= _QUICK_ORDER and Basis.suits(self.pencil)
+        suits = self.pencil.size <= QUICK_ORDER and Basis.suits(self.pencil)
         return Basis(self.pencil, ports=False) if suits else None
 
     @cached_property

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import ITERATE_FROM, Array, adjoint, largest_singular_value, solve_each
+from ..base import ITERATE_FROM, Array, adjoint, grams, largest_singular_value, solve_each
 from .scalars import Scalars
 from .terms import Terms
 
@@ -176,19 +176,12 @@ def frobenius(matrices: Array) -> Array:
     return np.sqrt(np.vecdot(flat, flat).real)
 
 
-def grams(matrices: Array) -> Array:
-    """The smaller of ``G* G`` and its counterpart for the transpose, for each G."""
-    tall = matrices if matrices.shape[-2] >= matrices.shape[-1] else matrices.swapaxes(-1, -2)
-    return adjoint(tall) @ tall
-
-
 def _norm(matrices: Array) -> Array:
-    if min(matrices.shape[-2:]) >= ITERATE_FROM and len(matrices):
+    if min(matrices.shape[-2:]) >= ITERATE_FROM:
         return largest_singular_value(matrices)
     if min(matrices.shape[-2:]) != 2:
         if min(matrices.shape[-2:]) < 2:
             return frobenius(matrices)
-        # For the largest singular value, the Gram matrix loses nothing and costs less.
         is_finite = np.isfinite(matrices.sum(axis=(-2, -1)))
         squares = np.linalg.eigvalsh(grams(np.where(is_finite[..., None, None], matrices, 0)))
         return np.where(is_finite, np.sqrt(squares[..., -1]), np.inf)

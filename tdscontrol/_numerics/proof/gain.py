@@ -48,7 +48,7 @@ class GainProof:
     ) -> None:
         self.lower, self.where = 0.0, np.nan  # a gain that is attained, less its rounding
         self._line, self._near, self._budget = line, near, Budget(terms, work)
-        self._inheritance = Inheritance(terms) if Inheritance.suits(terms) else None
+        self._inheritance = Inheritance(self._budget) if Inheritance.suits(terms) else None
         self._bands = [(max(low, -_HUGE), min(high, _HUGE)) for low, high in bands]
         self._ahead = bands  # not yet cut into cells
         self._fresh = [(_NO_POINTS, _NO_POINTS)]  # not yet examined
@@ -120,7 +120,8 @@ class GainProof:
 
     def _examine(self, starts: Array, stops: Array, level: float) -> bool:
         """False if the work does not allow it."""
-        budget, inheritance, found = self._budget, self._inheritance, []
+        budget, inheritance = self._budget, self._inheritance
+        found: list[Cells] = []
         if inheritance:
             if not budget.allows(len(starts), inheritance.cost):
                 return False
@@ -190,7 +191,7 @@ class GainProof:
             (cells.stops - cells.starts).imag / 2,
         )
         survivors = np.count_nonzero(is_bounded & cells.is_resolved) / examined
-        if budget.escalates(cells.waste, 0.0 if self._inheritance else survivors):
+        if budget.escalates(cells.waste, survivors):
             self._fresh.append((cells.starts, cells.stops))
             return None
         # A bound falls with the square of the width, or faster.

@@ -17,12 +17,14 @@ from ..base import Array, Multiplier, SparseSolver, in_batches, solve_each
 from ..evaluation import Pencil
 from .cells import Cells
 from .enclosure import STRICTLY_BELOW_ONE, Enclosure, frobenius, gain_bound
+from .mesh import Budget
 from .scalars import Scalars, along
 from .terms import Terms
 
 _MOST_ENTRIES = 3e7  # of the bounds that are kept: a quarter of a gigabyte
 _FEW_PORTS = 8  # with more, X and Y cost nearly as much as an inverse
 _SAVING = 30.0  # the cost of a full cell over that of a part
+_LEAST_COST = 100.0  # of the calls for the factors of a part, in the units of `Terms.cost`
 _MOST_EXCESS = (_SAVING / 2) ** 2  # the parts that a loose W needs grow as the root of its excess
 
 
@@ -47,22 +49,28 @@ class _Ports:
         self._inputs = terms.matrices[:, : terms.size, terms.size :] + 0j
         self._allowances = Multiplier(terms.allowances.reshape(-1, terms.shape[1]))
 
-    def __call__(self, scalars: Scalars) -> _Side:
+    def __call__(self, scalars: Scalars, order: int = 0) -> _Side:
+        """With X a Taylor polynomial of that order."""
         (count, rows, columns), k = self._terms.matrices.shape, self._terms.size
-        centre, cells = scalars.series[:, 0], len(scalars.series)
-        drive = np.tensordot(centre, self._inputs, 1)
-        right = np.empty((cells, columns, columns - k), complex)
-        right[:, :k] = -self._solver.solve_entries(centre @ self._entries, drive)
-        right[:, k:] = np.eye(columns - k)
-        products = self._terms.times(right).reshape(cells, count, -1)
-        allowed = self._allowances(np.abs(right)).reshape(cells, count, -1)
-        return _Side(
-            right,
-            (scalars.series @ products).reshape(cells, -1, rows, columns - k),
-            (scalars.radius[:, None] @ np.abs(products)).reshape(cells, rows, -1),
-            (scalars.rounding[:, None] @ allowed).reshape(cells, rows, -1),
-            drive,
-        )
+        (cells, length, _), m = scalars.series.shape, columns - k
+        entries = scalars.series[:, 0] @ self._entries
+        drives = [np.tensordot(scalars.series[:, 0], self._inputs, 1)]
+        series = np.zeros((cells, length + order, rows, m), complex)
+        rights = np.zeros((order + 1, cells, columns, m), complex)
+        sizes = np.zeros((cells, count, rows * m))
+        rights[0, :, k:] = np.eye(m)
+        for power, right in enumerate(rights):
+            right[:, :k] = -self._solver.solve_entries(entries, drives[-1])
+            products = self._terms.times(right).reshape(cells, count, -1)
+            series[:, power : power + length] += (scalars.series @ products).reshape(
+                cells, -1, rows, m
+            )
+            sizes += np.abs(products)
+            drives.append(series[:, power + 1, :k])
+        allowed = self._allowances(np.abs(rights).sum(axis=0)).reshape(cells, count, -1)
+        slack = (scalars.radius[:, None] @ sizes).reshape(cells, rows, m)
+        rounding = (scalars.rounding[:, None] @ allowed).reshape(cells, rows, m)
+        return _Side(rights[0], series, slack, rounding, drives[0])
 
 
 class Inheritance:
@@ -72,13 +80,17 @@ class Inheritance:
     def suits(form: Terms | Pencil) -> bool:
         return form.is_sparse and max(form.shape) - form.size <= _FEW_PORTS
 
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
+    def __init__(self, budget: Budget) -> None:
+        self._budget, self._terms = budget, (terms := budget.terms)
         sizes = None if terms.sizes is None else terms.sizes.swapaxes(1, 2)
         transposed = replace(terms, matrices=terms.matrices.swapaxes(1, 2), sizes=sizes)
         self._inputs, self._outputs = _Ports(terms), _Ports(transposed)
-        self.cost = terms.cost(0) / _SAVING
         self._parents: list[tuple[float, float, Array]] = []
+
+    @property
+    def cost(self) -> float:
+        """Of one part."""
+        return (1 + self._budget.order) * max(self._terms.cost(0) / _SAVING, _LEAST_COST)
 
     def keep(self, start: complex, stop: complex, inverse: Array, N: Array) -> None:
         """For a cell on which `inverse` bounds R, and the contraction N bounds E11."""
@@ -108,13 +120,15 @@ class Inheritance:
 
     def _gains(self, starts: Array, stops: Array, W: Array, level: float) -> Array:
         """The three `Cells.gains`; how many times too large W is; whether the cell is resolved."""
-        k = self._terms.size
-        scalars = along(self._terms, (starts + stops) / 2, (stops - starts) / 2, 1)
-        X, Y = self._inputs(scalars), self._outputs(scalars)
+        k, order = self._terms.size, self._budget.order
+        scalars = along(
+            self._terms, (starts + stops) / 2, (stops - starts) / 2, self._budget.degree
+        )
+        X, Y = self._inputs(scalars, order), self._outputs(scalars)
         left, r_Y = Y.right.swapaxes(1, 2), Y.residual(k).swapaxes(1, 2)
         series, sizes, onward = left[:, None] @ X.series, np.abs(left), r_Y @ W
         found = Enclosure.of_ports(series, sizes @ X.slack, sizes @ X.rounding)
         holds = np.isfinite(series).all(axis=(1, 2, 3))
-        gains = gain_bound(found, holds, onward @ X.residual(k), False, level)
+        gains = gain_bound(found, holds, onward @ X.residual(k), order > 0, level)
         excess = frobenius(onward @ np.abs(X.drive)) / frobenius(r_Y @ np.abs(X.right[:, :k]))
         return np.column_stack([gains, excess, scalars.is_resolved])

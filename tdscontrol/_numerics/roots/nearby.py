@@ -27,7 +27,7 @@ def nearby_roots(response: Response, centre: complex, radius: float) -> Array | 
     M[0, states, states] += point
     M[1, states, states] += radius
     M = M.real if response.pencil.is_real and not centre.imag else M  # for exact pairs
-    inverse, row = -response.solver.solve(M[:1] + 0j)[0], np.hstack(M[1:])
+    inverse, row = -response.solver.solve(M[:1] + 0j)[0], np.hstack([*M[1:]])
     if not np.isfinite(inverse).all():
         return None
     inverse = inverse if np.iscomplexobj(M) else inverse.real

@@ -112,11 +112,15 @@ class _Search:
         )
         copies = 2 if loop.pencil.is_real and abs(best.imag) > self.margin else 1
         count = loop.counter.right_of(line, np.array([best]), QUICK_WORK).roots
-        if count == is_best.sum() == copies and not loop.multiplicity(best, self.margin):
-            self.blur = WIDENING * self.margin  # a stiff model blurs even a simple root
-        is_alone = count == is_best.sum() == copies * loop.multiplicity(best, self.margin)
-        self.blur *= is_alone
-        return is_alone
+        if not count or count != is_best.sum():
+            return False
+        # A stiff model blurs even a simple root.
+        for margin in (self.margin, WIDENING * self.margin)[: 1 + (count == copies)]:
+            is_apart = line < best.real - margin and (copies == 1 or abs(best.imag) > margin)
+            if is_apart and count == copies * loop.multiplicity(best, margin):
+                self.blur = margin
+                return True
+        return False
 
     def _close_in(self, most_phase: float) -> Leading | None:
         """Steps 2 to 4; None if they need more than `most_phase`."""

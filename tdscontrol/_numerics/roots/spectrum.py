@@ -12,6 +12,7 @@ from ..systems import Equations, Lft
 from .chains import line_inside_chain
 from .delay_loop import DelayLoop
 from .factor import Factor, FixedRoots
+from .modes import modes_of, overlaid
 from .region import Found
 from .rightmost import MARGIN, Leading, leading_roots, time_scale
 from .sets import NO_ROOTS, UNCOUNTED, inside_or_on, rightmost_first
@@ -19,40 +20,18 @@ from .stability import Stability, fixed_stability, loop_stability
 
 _STRIP, _STRIP_TOP = 2.0, 30.0  # times 1 / delay: the default roots, and those of a chain
 _NARROWER = 4.0 ** -np.arange(6)  # the strips that are tried in turn
-_FEW_ROOTS, _FEW_MESHES = 100, 8
+_FEW_ROOTS = 100
 _FEW_PORTS = 8  # their gains add little to the cost of a count
 _SAFETY = 40.0  # a bracket clears the blur of a root by this factor on the worst rounding
 _LOPSIDED = 100.0  # the two sides of a bracket widen by factors of 8 to 64
 _CLUSTER, _MOST_IN_A_CLUSTER = 0.05, 8  # so few roots this close are a multiple one, mistyped
-_FINE_MODES = MARGIN / 30  # errors that leave the bracket of a root at its usual width
-
-
-def _modes_of(loop: Pencil) -> list[Pencil] | None:
-    """In an order in which few are further right than all before them."""
-    blocks = loop.in_modes.blocks() if loop.in_modes else []
-    for block in blocks:
-        assert block.errors is not None
-        if block.errors.max() > _FINE_MODES * max(loop.rate, np.abs(block.terms).max()):
-            return None
-    return (
-        [blocks[k] for k in np.random.default_rng(0).permutation(len(blocks))] if blocks else None
-    )
-
-
-def _overlaid(meshes: list[Array]) -> Array:
-    """Points of the axis that are as dense as each mesh. Many would pile up unless rounded."""
-    if len(meshes) > _FEW_MESHES:
-        omegas = [omega for mesh in meshes if len(omega := np.unique(mesh.imag)) > 1]
-        steps = [np.exp2(np.rint(np.log2(np.gradient(omega)))) for omega in omegas]
-        meshes = [1j * step * np.rint(omega / step) for omega, step in zip(omegas, steps)]
-        return np.unique(np.concatenate([NO_ROOTS, *meshes]))
-    return np.concatenate([NO_ROOTS, *meshes])
 
 
 class Spectrum:
     """The roots of a system, less the `false_roots` of its realisation.
 
     Results are computed on demand and kept. `doubts` gathers what the user should be warned of.
+    A large network is taken mode by mode, unless `in_modes` is false.
     """
 
     def __init__(
@@ -66,7 +45,7 @@ class Spectrum:
     def _groups(self) -> list[list[RootCounter]]:
         """For each factor of the pencil, its own counter or those of its modes."""
         plain, loops = self.pencil.factors if self.pencil.has_delays else (self.pencil, [])
-        groups = [(self._in_modes and _modes_of(part)) or [part] for part in (plain, *loops)]
+        groups = [modes_of(part) if self._in_modes else [part] for part in (plain, *loops)]
         return [[RootCounter(part) for part in group if part.size] for group in groups]
 
     @property
@@ -260,7 +239,8 @@ class Spectrum:
         """For a peak gain, which can start from the cells that prove the verdict."""
         pencil = self.pencil
         ports = min(pencil.terms.shape[1:]) - pencil.size
-        is_shared = ports <= _FEW_PORTS and (pencil.prefers_modes or not pencil.thinned.is_sparse)
+        is_shared = ports <= _FEW_PORTS and (pencil.prefers_modes or not pencil.is_sparse)
+        is_shared = is_shared and not pencil.in_modes
         if pencil.has_delays and is_shared and not len(self.false_roots):
             count = count_with_gains(pencil, 3 * QUICK_WORK)
             if count.roots is not None:
@@ -272,7 +252,7 @@ class Spectrum:
         if not len(self.false_roots):
             counts = [counter.right_of(0.0, work=10 * QUICK_WORK) for counter in self._counters]
             if all(count.roots is not None for count in counts):
-                samples = _overlaid([count.samples for count in counts])
+                samples = overlaid([count.samples for count in counts])
                 return Stability(sum(count.roots or 0 for count in counts), samples=samples)
         fixed = [fixed_stability(part) for part in self.factors if isinstance(part, FixedRoots)]
         return reduce(Stability.joined, [*fixed, *map(loop_stability, self.loops)], Stability())

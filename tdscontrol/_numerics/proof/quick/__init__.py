@@ -17,6 +17,7 @@ from .mesh import Model
 from .resolvents import Resolvents
 
 __all__ = [
+    "QUICK_ORDER",
     "Basis",
     "GainCover",
     "Hill",
@@ -26,6 +27,8 @@ __all__ = [
     "crest_of",
     "quick_model",
 ]
+
+QUICK_ORDER = 128  # past this, the general verifier has fewer cells for a count, or cheaper ones
 
 
 def quick_model(pencil: Pencil) -> Model | None:
@@ -42,4 +45,6 @@ def quick_model(pencil: Pencil) -> Model | None:
 
 def _has_cheaper_cells(pencil: Pencil) -> bool:
     """In the general verifier."""
-    return bool(Taps.of(pencil)) or Inheritance.suits(pencil.thinned)
+    return bool(Taps.of(pencil) or pencil.summands) or (
+        pencil.size > QUICK_ORDER and Inheritance.suits(pencil.thinned)
+    )

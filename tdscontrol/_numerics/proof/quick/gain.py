@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base import EPS, Array
-from ..enclosure import grams
+from ...base import EPS, Array, grams
 from .count import roots_right_of
 from .crest import Crest, crest_of
 from .expansion import Expansion
