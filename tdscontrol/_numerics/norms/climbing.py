@@ -137,7 +137,7 @@ class _Climber:
 
     def __init__(self, x: float, value: float, slope: float, left: float, right: float) -> None:
         self.x, self.value, self.slope, self.start = x, value, slope, value
-        self.far = right if slope > 0 else left
+        self.far = self.end = right if slope > 0 else left
         self.other: tuple[float, float, float] | None = None
         self.trial, self.steps = x, (math.inf, math.inf)
 
@@ -154,12 +154,18 @@ class _Climber:
             difference = self.slope - slope * (self.value / value) ** 2
             secant = (x - self.x) * self.slope / difference if difference else 0.0
             # Bisect if the secant points away or has stopped closing in. A peak may be at the end.
-            if secant / room > 0 and abs(secant) < self.steps[0] / 2:
+            is_closing_in = secant / room > 0 and abs(secant) < self.steps[0] / 2
+            if is_closing_in or (secant / room >= 1 and self.far == self.end):
                 step = min(secant, room, key=abs)
-        self.trial, self.steps = self.x + step, (self.steps[1], abs(step))
+        self.trial, self.steps = (
+            self.far if step == room else self.x + step,
+            (self.steps[1], abs(step)),
+        )
         return self.slope * step > EPS / 2 and self.trial != self.x
 
     def update(self, value: float, slope: float) -> None:
+        if self.trial == self.end:
+            self.end = math.nan  # it is tried only once
         # Within rounding of the top, the slope still knows the way when the value does not.
         is_level = value > self.value * (1 - _SAME_GAIN) and abs(slope) < abs(self.slope)
         if value > self.value or is_level:

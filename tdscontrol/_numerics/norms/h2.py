@@ -145,7 +145,9 @@ class _Integral:
         """Without the integrators of a loop, which are no roots, and which rounding moves off 0."""
         poles = self.pencil.open_poles
         is_slow = np.abs(poles) < _SLOW * self.pencil.rate
-        return np.append(poles[~is_slow], [*filter(self.response.is_root, poles[is_slow])])
+        return np.append(
+            poles[~is_slow], [*filter(self.response.is_root, np.unique(poles[is_slow]))]
+        )
 
     def exact(self, omega: Array) -> Array:
         return self._energy(self._patched, omega)

@@ -206,6 +206,7 @@ def _follow_ridge(
         # A step too far right can slide onto another ridge, so keep the way back open.
         start = np.array([omega] if abs(omega - inside) <= room else [omega, inside])
         omega = climb(gain, start, start - 2 * room, start + 2 * room, line=sigma)[1]
+        omega = abs(omega) if pencil.is_real else omega
         value, change = gain.with_slope(np.array([complex(sigma, omega)]))
         log_size, size_slope = size.logarithm(sigma)
         excess, slope = np.log(value[0] * eps) + log_size, change[0].real + size_slope
@@ -214,7 +215,7 @@ def _follow_ridge(
         with np.errstate(all="ignore"):
             step = -np.expm1(min(excess, 3.0)) / slope
         if abs(step) <= _CONVERGED * max(rate, sigma - abscissa):
-            return float(sigma + step), abs(omega) if pencil.is_real else omega
+            return float(sigma + step), omega
         if high - low <= _CONVERGED * max(rate, sigma - abscissa):
             break
         sigma += step
