@@ -327,8 +327,9 @@ def test_faint_gain_between_distant_nodes_of_a_dense_network():
     assert peak.certified and peak.value == approx(gain(system, 0.0)[0], rel=1e-9, abs=0)
 
 
-def test_flat_gain_of_a_long_sparse_filter():
-    angles = np.pi * (np.arange(40) + 0.5) / 80
+@pytest.mark.parametrize("order", [80, 144])
+def test_flat_gain_of_a_long_sparse_filter(order):
+    angles = np.pi * (np.arange(order // 2) + 0.5) / order
     sections = [ct.ss(1 / (s**2 + 2 * np.sin(angle) * s + 1)) for angle in angles]
     peak = ct.norm(reduce(operator.mul, sections), np.inf, full_output=True)
     assert peak.certified and peak.value == approx(1, rel=1e-9)
@@ -363,3 +364,11 @@ def test_resolvent_falls_apart_only_at_right_angles(skew):
     peak = ct.norm(Model(**system), np.inf, full_output=True)
     assert peak.certified and gain(system, omega).max() <= peak.upper
     assert peak.value == approx(gain(system, peak.frequency)[0], rel=1e-10)
+
+
+def test_rigid_body_mode_does_not_spoil_the_slow_poles_of_a_stiff_chain():
+    """The pair is from mpmath with 60 digits. The inverse of this A is all rounding."""
+    masses, D = np.array([[5e3], [4e3], [4e-3], [0.3]]), np.diff(np.eye(4), axis=0)
+    K, C = D.T * [3, 4e5, 1e5] @ D, D.T * [20, 0.03, 1e3] @ D
+    poles = Model(np.block([[np.zeros((4, 4)), np.eye(4)], [-K / masses, -C / masses]])).poles()
+    assert poles[:4] == approx([0, 0, -0.0044998 + 0.036465j, -0.0044998 - 0.036465j], abs=1e-6)

@@ -4,13 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import EPS, Array, SparseSolver, in_batches, is_singular, solve_each, solver_for
+from ..base import (
+    EPS,
+    PROMISED,
+    Array,
+    SparseSolver,
+    in_batches,
+    is_singular,
+    solve_each,
+    solver_for,
+)
 from ..systems import Lft
 from .modal import Triangular
 from .pencil import Pencil
 
 # Closing the channels cancels the poles of A, which loses digits this near them.
 _NEAR_A_CANCELLED_POLE, _NEAR_A_POLE = 1e-6, 1e-9
+_AGREEMENT = PROMISED / 100  # at one point, which leaves room for the others
 _SPARSE_COST = 1500  # for each variable
 _MODES_FROM_POINTS = 12  # fewer do not repay the eigendecomposition
 
@@ -38,6 +48,7 @@ class Response:
         self.terms = system.terms.astype(complex)  # [[A_k, B_k], [C_k, D_k]]
         self.solver = solver_for(system.terms[:, : self.size, : self.size])
         self._triangular: Triangular | None = None
+        self._may_use_modes = True
         self._flat = self.terms.reshape(len(self.terms), -1)
         self._entries = self._flat.shape[1]
         self._is_sparse = isinstance(self.solver, SparseSolver)
@@ -167,7 +178,13 @@ class Response:
             return self._by_lu(points, self.factors(points), slope)
 
         s = np.asarray(s, complex)
-        if self._triangular is None and len(s) >= _MODES_FROM_POINTS and self.pencil.prefers_modes:
+        is_many = len(s) >= _MODES_FROM_POINTS
+        if (
+            self._triangular is None
+            and is_many
+            and self._may_use_modes
+            and self.pencil.prefers_modes
+        ):
             self._triangular = Triangular(self.system, self.pencil.modes)
         form = self._triangular
         if form is None or not len(s):
@@ -180,7 +197,16 @@ class Response:
         unsafe = in_batches(lambda z: (np.abs(z[:, None] - near) <= limit).any(axis=1), g.n, s)
         if unsafe.any():
             result[unsafe] = in_batches(by_lu, self._entries, s[unsafe])
+        if is_many and form.T is not None and not self._agrees_with_lu(s, result[:, 0]):
+            self._triangular, self._may_use_modes = None, False
+            return self._evaluate(s, slope)
         return result
+
+    def _agrees_with_lu(self, s: Array, values: Array) -> bool:
+        """At the largest of the values. A Schur form loses digits where A is far from normal."""
+        top = [np.nan_to_num(np.abs(values), posinf=0.0).max(axis=(1, 2), initial=0.0).argmax()]
+        direct = self.direct(s[top])
+        return not np.linalg.norm(values[top] - direct) > _AGREEMENT * np.linalg.norm(direct)
 
     def _by_modes(self, form: Triangular, s: Array, slope: bool) -> Array:
         g = self.system

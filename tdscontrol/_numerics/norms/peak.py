@@ -114,7 +114,9 @@ class PeakSearch:
             return error > tol
         if np.isinf(summit.omega) or self._response.covers(1j * summit.omega):
             return False
-        return self._response.response.inspect(1j * summit.omega).rounding > tol * summit.value
+        direct, rounding, _ = self._response.response.inspect(1j * summit.omega)
+        mismatch = abs(float(largest_singular_value(direct)) - summit.value)
+        return max(rounding, mismatch) > tol * summit.value
 
     def first_pole(self, roots: Iterable[complex]) -> Estimate | None:
         """Examine roots on the axis. Those that cancel are patched over from then on."""
