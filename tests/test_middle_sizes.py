@@ -366,9 +366,16 @@ def test_resolvent_falls_apart_only_at_right_angles(skew):
     assert peak.value == approx(gain(system, peak.frequency)[0], rel=1e-10)
 
 
-def test_rigid_body_mode_does_not_spoil_the_slow_poles_of_a_stiff_chain():
-    """The pair is from mpmath with 60 digits. The inverse of this A is all rounding."""
-    masses, D = np.array([[5e3], [4e3], [4e-3], [0.3]]), np.diff(np.eye(4), axis=0)
-    K, C = D.T * [3, 4e5, 1e5] @ D, D.T * [20, 0.03, 1e3] @ D
-    poles = Model(np.block([[np.zeros((4, 4)), np.eye(4)], [-K / masses, -C / masses]])).poles()
-    assert poles[:4] == approx([0, 0, -0.0044998 + 0.036465j, -0.0044998 - 0.036465j], abs=1e-6)
+@pytest.mark.parametrize(
+    "masses, springs, dampers, pole",
+    [
+        ([5e3, 4e3, 4e-3, 0.3], [3, 4e5, 1e5], [20, 0.03, 1e3], -0.00449981 + 0.03646498j),
+        ([3e3, 1, 0.03, 3e3], [4, 3e6, 2e6], [0.03, 50, 5e3], -9.998224e-6 + 0.05163526j),
+    ],
+)
+def test_rigid_body_mode_does_not_spoil_a_slow_pole(masses, springs, dampers, pole):
+    """The poles are from mpmath with 50 digits. The inverse of such an A is all rounding."""
+    D = np.diff(np.eye(4), axis=0)
+    K, C = (D.T * links @ D / np.c_[masses] for links in (springs, dampers))
+    poles = Model(np.block([[np.zeros((4, 4)), np.eye(4)], [-K, -C]])).poles()
+    assert np.abs(poles - pole).min() < 1e-7

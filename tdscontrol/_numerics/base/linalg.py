@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import get_lapack_funcs
-from scipy.linalg.lapack import dgebal, zgetrf, zgetri
+from scipy.linalg.lapack import zgetrf, zgetri
 
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
@@ -16,7 +16,7 @@ ROUNDING = 2 * EPS
 ROUNDING_MARGIN = 20.0  # the worst rounding error that is to be expected, over the typical one
 LARGEST_EXPONENT = 300.0  # of a delay, so that its square does not overflow
 _STIFF = 1e-6  # an eigenvalue this much smaller than the largest keeps only ten digits
-_WITHIN_REACH = 1e6  # over the norm of the inverse, which gives as many digits of those below
+_WITHIN_REACH = 1e5  # times the smallest eigenvalue: the inverse gives those eleven digits
 _SHARED_FACTORS_FROM = 16  # the order from which one factorisation saves more than a loop costs
 _ESTIMATE_FROM = 200  # the order from which an inverse is dear
 _CLEARLY_REGULAR = EPS**0.5  # a reciprocal condition number that no estimate gets that wrong
@@ -75,9 +75,13 @@ def graded_eigenvalues(matrix: Array, rough: Array | None = None) -> Array:
     inverse = solve_each(matrix[None])[0]
     if np.isfinite(inverse).all():
         reciprocals = np.linalg.eigvals(inverse)
-        # The inverse has the same trouble with those far below its norm.
-        norm = np.abs(dgebal(np.abs(inverse), scale=1, permute=0)[0]).sum(axis=1).max()
-        cut = min(cut, _WITHIN_REACH / norm)
+        # The inverse has the same trouble with those far below its own largest.
+        reach = _WITHIN_REACH / (np.abs(reciprocals).max() or 1 / cut)
+        if np.sum(np.abs(reciprocals) * reach > 1) < small.sum():
+            # Those stay as they are. If the matrix is all but singular, the others do too.
+            if np.sum(np.abs(inverse).T * np.abs(matrix)) * _STIFF > 1:
+                return values
+            cut = min(cut, reach)
         reciprocals, small = reciprocals[np.abs(reciprocals) * cut > 1], sizes < cut
         if len(reciprocals) == small.sum():
             values[small] = 1 / reciprocals

@@ -111,7 +111,8 @@ class Pencil:
 
     def magnitudes(self) -> Array:
         """For each term, the sizes to which its rounding is relative."""
-        return np.abs(self.terms) + (0.0 if self.errors is None else self.errors / ROUNDING)
+        sizes = np.abs(self.terms)
+        return sizes if self.errors is None else sizes + self.errors / ROUNDING
 
     @property
     def shape(self) -> tuple[int, int]:
