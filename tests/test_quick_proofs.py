@@ -201,3 +201,9 @@ def test_frequency_of_a_nearly_flat_peak_attains_the_bracket():
     sys = ct.ss(A, [[29700], [0], [1]], [1, 2.04e-9, -3.55e-9], 0)
     result = ct.norm(sys, np.inf, full_output=True)
     assert result.lower <= abs(sys(1j * result.frequency)) <= result.upper
+
+
+@pytest.mark.parametrize("damping", [0.1, 0.3, 0.5, 0.6])
+def test_frequency_of_a_peak_that_two_channels_share(damping):
+    G = ct.tf(100, [1, 20 * damping, 100])
+    assert ct.linfnorm(ct.append(G, G))[1] == approx(10 * (1 - 2 * damping**2) ** 0.5, rel=1e-8)

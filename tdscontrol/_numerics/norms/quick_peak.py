@@ -17,7 +17,6 @@ _MOST_STEPS = 6
 _SQUARING = 40.0  # a step that rises by r, relative, leaves at most about this times r^2
 _FURTHEST = 3.0  # half-widths from the centre of its cell, past which a climb has lost its hill
 _ROOM = 0.13  # of the widest cell that could be proven: that of a peak needs a small rest too
-_LAST_STEP = 0.1  # half-widths, within which the parabola of a crest stands for the gain
 _AT_ZERO = 1e-3  # of that cell: the gain is even, so a peak this near 0 is at 0
 
 
@@ -47,7 +46,8 @@ def quick_peak(pencil: Pencil, tol: float = PROMISED) -> QuickPeak | None:
     if not upper - lower < PROMISED * lower:
         return None
     value = crest.gain
-    if crest.rise < gap and abs(crest.offset) < _LAST_STEP:  # the last step needs no evaluation
+    # Within its cell the parabola stands for the gain, so the last step needs no evaluation.
+    if crest.rise < gap and abs(crest.offset) < 1:
         value, omega = min(value * (1 + crest.rise), upper), abs(omega + half_width * crest.offset)
     if crest.gain - lower > tol * value:  # a change of basis may have cost digits
         direct = largest_singular_value(Response(pencil).direct(np.array([1j * omega])))
