@@ -73,15 +73,11 @@ def graded_eigenvalues(matrix: Array, rough: Array | None = None) -> Array:
     if not small.any() or np.abs(matrix).max(axis=1).min() >= cut:
         return values
     inverse = solve_each(matrix[None])[0]
-    if np.isfinite(inverse).all():
+    # That of a matrix which is all but singular, as a rigid-body mode makes it, is noise.
+    if np.sum(np.abs(inverse).T * np.abs(matrix)) * _CLEARLY_REGULAR < 1:
         reciprocals = np.linalg.eigvals(inverse)
         # The inverse has the same trouble with those far below its own largest.
-        reach = _WITHIN_REACH / (np.abs(reciprocals).max() or 1 / cut)
-        if np.sum(np.abs(reciprocals) * reach > 1) < small.sum():
-            # Those stay as they are. If the matrix is all but singular, the others do too.
-            if np.sum(np.abs(inverse).T * np.abs(matrix)) * _STIFF > 1:
-                return values
-            cut = min(cut, reach)
+        cut = min(cut, _WITHIN_REACH / np.abs(reciprocals).max())
         reciprocals, small = reciprocals[np.abs(reciprocals) * cut > 1], sizes < cut
         if len(reciprocals) == small.sum():
             values[small] = 1 / reciprocals
