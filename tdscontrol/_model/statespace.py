@@ -289,7 +289,7 @@ class DelayStateSpace(_Base):
     @property
     def _has_regular_e(self) -> bool:
         E = dense(self._undelayed_e)
-        return len(E) > 0 and is_clearly_regular(E, np.abs(E).sum(axis=0).max())
+        return len(E) > 0 and is_clearly_regular(E)
 
     @property
     def _is_explicit(self) -> bool:

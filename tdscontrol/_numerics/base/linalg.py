@@ -122,8 +122,12 @@ def is_singular(
     return not condition * ROUNDING_MARGIN * EPS < 1
 
 
-def is_clearly_regular(matrix: Array, size: float) -> bool:
-    """Whether its inverse is modest beside ``1 / size``, by a cheap estimate."""
+def is_clearly_regular(matrix: Array, size: float | None = None) -> bool:
+    """Whether its inverse is modest beside ``1 / size``, by a cheap estimate.
+
+    The size is by default the 1-norm.
+    """
+    size = np.abs(matrix).sum(axis=0).max() if size is None else size
     factorise, estimate = get_lapack_funcs(("getrf", "gecon"), (matrix,))
     lu, _, failed = factorise(matrix)
     return not failed and bool(estimate(lu, size)[0] > _CLEARLY_REGULAR)

@@ -10,6 +10,7 @@ import numpy as np
 from ..base import (
     ROUNDING,
     Array,
+    Solver,
     SparseSolver,
     balancing,
     graded_eigenvalues,
@@ -203,8 +204,12 @@ class Pencil:
         ]
 
     @cached_property
+    def solver(self) -> Solver:
+        return solver_for(self.terms[:, : self.size, : self.size])
+
+    @property
     def is_sparse(self) -> bool:
-        return isinstance(solver_for(self.terms[:, : self.size, : self.size]), SparseSolver)
+        return isinstance(self.solver, SparseSolver)
 
     @property
     def thinned(self) -> Pencil:

@@ -12,7 +12,6 @@ from ..base import (
     in_batches,
     is_singular,
     solve_each,
-    solver_for,
 )
 from ..systems import Lft
 from .modal import Triangular
@@ -46,7 +45,7 @@ class Response:
             system = Pencil.folded(system, np.asarray(system.D22.any(axis=1)))
         self.pencil, self.size, self.delays = system, system.size, system.delays
         self.terms = system.terms.astype(complex)  # [[A_k, B_k], [C_k, D_k]]
-        self.solver = solver_for(system.terms[:, : self.size, : self.size])
+        self.solver = system.solver
         self._triangular: Triangular | None = None
         self._may_use_modes = True
         self._flat = self.terms.reshape(len(self.terms), -1)

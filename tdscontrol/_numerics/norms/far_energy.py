@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base import LARGEST_EXPONENT, Array, graded_edges, resolve
+from ..base import LARGEST_EXPONENT, Array, graded_edges, grams, resolve
 from ..evaluation import Pencil, Response
 
 _MOST_PATHS = 1000  # inputs times pairs of delays: more cost as much as the points that they save
@@ -90,8 +90,7 @@ def _misfit(far: "FarEnergy", response: Response, start: float) -> float:
 def _radius(terms: Array) -> float:
     """Bounds the 2-norm of A(s) right of the axis, by the fourth powers of singular values."""
     scale = np.abs(terms).max() or 1.0
-    grams = (terms / scale).swapaxes(1, 2) @ (terms / scale)
-    return float(scale * np.sqrt(np.linalg.norm(grams, axis=(1, 2))).sum())
+    return float(scale * np.sqrt(np.linalg.norm(grams(terms / scale), axis=(1, 2))).sum())
 
 
 class FarEnergy:

@@ -162,10 +162,8 @@ class PeakSearch:
         proofs: list[_Proof] = []
         for terms in forms_of(pencil):
             if survey or terms.sizes is None or not self._blurs_the_peak(terms):
-                proofs, survey = (
-                    self._prove(survey.terms if survey else terms, survey, proofs),
-                    None,
-                )
+                proofs = self._prove(survey.terms if survey else terms, survey, proofs)
+                survey = None
                 yield proofs
 
     def _blurs_the_peak(self, terms: Terms) -> bool:

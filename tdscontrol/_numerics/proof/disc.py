@@ -5,8 +5,6 @@ of the scalar G, and by Rouché's theorem G has as many as its linear part, if t
 rest. The bounds of a cell hold for complex t too.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from .enclosure import contraction, enclose
@@ -22,10 +20,7 @@ def simple_root_in(terms: Terms, centre: complex, half_side: float) -> bool | No
     M = np.tensordot(terms.at(np.array([centre + radius])), terms.matrices, 1)
     port = np.abs(terms.solver.solve(M)[0].diagonal()).argmax()
     order = np.append(np.delete(np.arange(k), port), port)
-    sizes = None if terms.sizes is None else terms.sizes[:, order[:, None], order]
-    opened = replace(
-        terms, matrices=terms.matrices[:, order[:, None], order], size=k - 1, sizes=sizes
-    )
+    opened = terms.rearranged(lambda stack: stack[:, order[:, None], order], size=k - 1)
 
     # A real step makes the bound on each delay that of the whole disc.
     found = enclose(opened, along(opened, np.array([centre]), np.array([radius + 0j]), 1))

@@ -8,7 +8,6 @@ that cell, and with ``r_X = M X + B`` and ``r_Y = Y M + C``,
 whose last term is at most ``|r_Y| W |r_X|``. So the part needs no inverse of its own.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -82,8 +81,7 @@ class Inheritance:
 
     def __init__(self, budget: Budget) -> None:
         self._budget, self._terms = budget, (terms := budget.terms)
-        sizes = None if terms.sizes is None else terms.sizes.swapaxes(1, 2)
-        transposed = replace(terms, matrices=terms.matrices.swapaxes(1, 2), sizes=sizes)
+        transposed = terms.rearranged(lambda stack: stack.swapaxes(1, 2))
         self._inputs, self._outputs = _Ports(terms), _Ports(transposed)
         self._parents: list[tuple[float, float, Array]] = []
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import schur
@@ -93,11 +94,14 @@ class Terms:
     def flat(self) -> Array:
         return self.matrices.reshape(len(self.matrices), -1).astype(complex)
 
+    def rearranged(self, move: Callable[[Array], Array], **changes: Any) -> Terms:
+        """With the entries of the matrices moved, and their `sizes` along with them."""
+        sizes = None if self.sizes is None else move(self.sizes)
+        return replace(self, matrices=move(self.matrices), sizes=sizes, **changes)
+
     @cached_property
     def without_ports(self) -> Terms:
-        k = self.size
-        sizes = None if self.sizes is None else self.sizes[:, :k, :k]
-        return replace(self, matrices=self.matrices[:, :k, :k].copy(), sizes=sizes)
+        return self.rearranged(lambda stack: stack[:, : self.size, : self.size].copy())
 
     @cached_property
     def solver(self) -> Solver:
@@ -156,8 +160,7 @@ class Terms:
                 [stack[:1], timed * is_dynamic, timed * ~is_dynamic, stack[count:]]
             )
 
-        matrices, sizes = split(self.matrices), None if self.sizes is None else split(self.sizes)
-        return replace(self, matrices=matrices, delays=np.tile(self.delays, 2), sizes=sizes)
+        return self.rearranged(split, delays=np.tile(self.delays, 2))
 
 
 def forms_of(pencil: Pencil, ports: bool = True) -> Iterator[Terms]:

@@ -238,10 +238,9 @@ class Spectrum:
     def stability_and_survey(self) -> tuple[Stability, Survey | None]:
         """For a peak gain, which can start from the cells that prove the verdict."""
         pencil = self.pencil
-        ports = min(pencil.terms.shape[1:]) - pencil.size
-        is_shared = ports <= _FEW_PORTS and (pencil.prefers_modes or not pencil.is_sparse)
-        is_shared = is_shared and not pencil.in_modes
-        if pencil.has_delays and is_shared and not len(self.false_roots):
+        ports = min(pencil.shape) - pencil.size
+        may_share = pencil.has_delays and ports <= _FEW_PORTS and not len(self.false_roots)
+        if may_share and (pencil.prefers_modes or not pencil.is_sparse) and not pencil.in_modes:
             count = count_with_gains(pencil, 3 * QUICK_WORK)
             if count.roots is not None:
                 return Stability(count.roots, samples=count.samples), count.survey

@@ -243,7 +243,7 @@ class Equations:
 def _factors(term: Array) -> tuple[Array, Array]:
     """`low_rank_factors`, with a short cut for a square part that is clearly of full rank."""
     n = term.shape[1]
-    if len(term) >= n and is_clearly_regular(term[:n], np.abs(term[:n]).sum(axis=0).max()):
+    if len(term) >= n and is_clearly_regular(term[:n]):
         return term, np.eye(n)
     return low_rank_factors(term)
 
